@@ -26,7 +26,7 @@ def test_a_sound_installation_passes():
     found = checks(status=0)
     assert [name for name, check in found.items() if check["status"] != "ok"] == ["Slurm"]
     assert f"highspy {version('highspy')}" in found["Libraries"]["found"]
-    assert "glpk" in found["Other solvers"]["found"]
+    assert ("glpk" in found["Other solvers"]["found"]) == bool(shutil.which("glpsol"))
     assert "Two ranks" in found["MPI"]["found"]
 
 
