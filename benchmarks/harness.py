@@ -81,11 +81,11 @@ class Measured:
         return json.loads(self.stdout.splitlines()[-1])
 
 
-def measure(command: Sequence[object], cap: float | None = None) -> Measured:
+def measure(command: Sequence[object], cap: float | None = None, folder: Path = ROOT) -> Measured:
     """Memory is sampled, so a very short peak can be missed. Pages that processes share count for each."""
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
         started, peak = time.perf_counter(), 0
-        process = subprocess.Popen([str(word) for word in command], stdout=out, stderr=err, cwd=ROOT, process_group=0)
+        process = subprocess.Popen(list(map(str, command)), stdout=out, stderr=err, cwd=folder, process_group=0)
         root = psutil.Process(process.pid)
         try:
             while process.returncode is None and (cap is None or time.perf_counter() - started < cap):

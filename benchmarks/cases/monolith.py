@@ -21,7 +21,7 @@ def run(setting: Setting) -> Table:
     floor = ("--set", "min_satisfaction=0.4")
     instances = {
         f"Europe at 0.4, {count} scenarios": _pyomo(setting, "europe", europe, count, ROOT / "examples/europe", *floor),
-        f"Farmer, {farms:,}": _pyomo(setting, "farmer", _yields(setting, farms), farms, ROOT / "benchmarks/farmer.py"),
+        f"Farmer, {farms:,}": _pyomo(setting, "farmer", yields_table(setting, farms), farms, ROOT / "benchmarks/farmer.py"),
         f"storm, {smps:,}": _smps(setting, "storm", "--scenarios", smps),
         f"ssn, {smps:,}": _smps(setting, "ssn", "--scenarios", smps),
     } | ({} if setting.quick else {"stormG2_1000": _smps(setting, "stormG2_1000")})
@@ -71,7 +71,7 @@ def _smps(setting: Setting, name: str, *flags: object) -> Runs:
     yield "mpi-sppy EF", measure([*command, "--method", "ef"], setting.cap or _SMPS_CAP * ours.seconds)
 
 
-def _yields(setting: Setting, count: int) -> Path:
+def yields_table(setting: Setting, count: int) -> Path:
     tons = farmer.sample(np.random.default_rng(0), count)["tons"]
     lines = [f"{s},{crop},{t}\n" for s in range(count) for crop, t in zip(farmer.MEAN_YIELD, tons[s], strict=True)]
     (path := setting.scratch / "yields.csv").write_text("scenario,crop,tons\n" + "".join(lines))
