@@ -22,10 +22,9 @@ from dsc.execution.executor import Executor, gather
 from dsc.model.problem import Problem
 from dsc.search.subrun import Subrun
 from dsc.solvers.evaluation import Evaluation, Fate
-from dsc.solvers.extensive import solve_extensive
-from dsc.solvers.highs import Highs
-from dsc.solvers.result import Context, Result
-from dsc.solvers.two_stage import first_stage
+from dsc.solvers.kernel.highs import Highs
+from dsc.solvers.kernel.two_stage import first_stage
+from dsc.solvers.result import Result
 from dsc.study import tasks
 from dsc.study.coordinator import Coordinator, SearchState
 from dsc.study.database import connect
@@ -52,7 +51,7 @@ def designs_near(problem: Problem, best: Floats, count: int) -> Floats:
     corners = [best]
     for sign in (1.0, -1.0):
         highs = Highs(replace(first, cost=np.full(len(best), sign), col_lower=lower, col_upper=upper, integer=None))
-        if highs.run() == "optimal":
+        if highs.run(Budget()) == "optimal":
             corners.append(highs.values())
     mixed = np.random.default_rng(1).dirichlet(np.ones(len(corners)), count) @ np.array(corners)
     return np.where(first.integer, best, mixed)
@@ -62,7 +61,8 @@ def evaluation(folder: Path, table: str, size: str, workers: str) -> dict[str, o
     """The evaluation phase of a run, for `size` designs in as many European scenarios."""
     study = open_study(ROOT / "examples/europe/study.toml", scenario_file=table, scenarios=int(size))
     problem = study.source.problem()
-    designs = designs_near(problem, solve_extensive(study.source.nominal(), Context()).design, int(size))
+    best = dsc.solve(ROOT / "examples/europe/study.toml", nominal=True).first_stage
+    designs = designs_near(problem, np.array(list(best.values())), int(size))
     known = [Result("feasible", 0.0, design=design) for design in designs]
     subruns = [Subrun(str(n), "front", problem, study.spec.solve, known=result) for n, result in enumerate(known)]
     started = time.perf_counter()

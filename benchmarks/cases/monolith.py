@@ -21,7 +21,9 @@ def run(setting: Setting) -> Table:
     floor = ("--set", "min_satisfaction=0.4")
     instances = {
         f"Europe at 0.4, {count} scenarios": _pyomo(setting, "europe", europe, count, ROOT / "examples/europe", *floor),
-        f"Farmer, {farms:,}": _pyomo(setting, "farmer", yields_table(setting, farms), farms, ROOT / "benchmarks/farmer.py"),
+        f"Farmer, {farms:,}": _pyomo(
+            setting, "farmer", yields_table(setting, farms), farms, ROOT / "benchmarks/farmer.py"
+        ),
         f"storm, {smps:,}": _smps(setting, "storm", "--scenarios", smps),
         f"ssn, {smps:,}": _smps(setting, "ssn", "--scenarios", smps),
     } | ({} if setting.quick else {"stormG2_1000": _smps(setting, "stormG2_1000")})

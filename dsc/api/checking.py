@@ -8,7 +8,7 @@ import numpy as np
 
 from dsc.arrays import Sense
 from dsc.model.problem import Problem
-from dsc.solvers.methods import choose
+from dsc.solvers.plan import choose
 from dsc.study.coordinator import start_searches
 from dsc.study.target import ScenarioTable, Target, open_study
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from dsc import solvers
 from dsc.analysis.criteria import parse_criterion
 from dsc.arrays import Sense
 from dsc.errors import listed
@@ -69,13 +70,13 @@ def evaluate(
     with open_executor(workers, scheduler) as executor:
         shared = executor.share(problem)
         batches = evaluation.scenario_batches(problem)
-        parts = gather(executor, [executor.submit(evaluation.evaluate_batch, shared, values, b, gap) for b in batches])
+        parts = gather(executor, [executor.submit(solvers.evaluate, shared, values, b, gap) for b in batches])
     whole = evaluation.Evaluation.merged(parts, problem.size, len(senses))
     infeasible = [names[s] for s in np.flatnonzero(whole.fates == Fate.INFEASIBLE)]
     failed = {names[s]: reason for s, reason in whole.reasons.items()}
 
     measures, message = {}, ""
-    if rule := evaluation.broken_rule(problem, values):
+    if rule := solvers.broken_rule(problem, values):
         message = f"The design breaks a first-stage rule: {rule}."
     elif infeasible:
         message = f"Infeasible in {len(infeasible):,} of {problem.size:,} scenarios: {listed(infeasible, 10)}."

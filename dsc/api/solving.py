@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from dsc import solvers
 from dsc.arrays import Sense
 from dsc.execution.budget import Budget, stop_on_signals
 from dsc.execution.clusters import open_executor
-from dsc.solvers.methods import choose
+from dsc.solvers.methods.rolling import shown_steps
+from dsc.solvers.plan import choose
 from dsc.solvers.result import Context, Status
-from dsc.solvers.rolling import shown_steps
 from dsc.study.checkpoint import CheckpointFile
 from dsc.study.inputs import problem_hash
 from dsc.study.progress import current_progress, log
@@ -88,7 +89,7 @@ def solve(
     )
     with stop_on_signals(), open_executor(workers, scheduler) as executor:
         context = Context(
-            settings.gap_for(problem),
+            settings.gap_for(problem, goal),
             Budget(settings.time_limit),
             executor,
             lambda cost, bound: progress.bounds(sign * cost, sign * bound),
@@ -97,7 +98,7 @@ def solve(
         )
         if kept is not None:
             context = replace(context, resume=kept.read(), save=kept.write)
-        result = choice.solve(problem, context)
+        result = solvers.solve(problem, choice, context)
     value, bound = (sign * v + 0.0 if math.isfinite(v) else None for v in (result.cost, result.bound))
     return Solution(
         status=result.status,

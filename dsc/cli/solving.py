@@ -92,7 +92,8 @@ def solve(
                     for step in solution.steps
                 ]
             )
-        used = [(f"  {name}", value) for name, value in solution.first_stage.items() if abs(value) > 1e-9]
+        noise = 1e-9 * min(1.0, max(map(abs, solution.first_stage.values()), default=0.0))
+        used = [(f"  {name}", value) for name, value in solution.first_stage.items() if abs(value) > noise]
         if solution.first_stage:
             typer.echo("\nFirst stage, zeros left out:" if used else "\nEvery first-stage variable is zero.")
             print_pairs(used[:_MOST_VARIABLES])

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_OVERTIME_SECONDS, _OVERTIME_SHARE = 1.2, 0.06  # of a time limit, whichever is more
+_STOP_SECONDS = 5.0  # of overtime after a request to stop
 STOP = threading.Event()  # for the whole process
 _own_stops: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("stops", default=())
 
@@ -24,7 +26,12 @@ class Budget:
     def __init__(self, seconds: float | None = None) -> None:
         self._started = time.monotonic()
         self._seconds = math.inf if seconds is None else seconds
-        self._stops = (STOP.is_set, *_own_stops.get())
+        self._stops: tuple[Callable[[], bool], ...] = (STOP.is_set, *_own_stops.get())
+        self._overtime: Budget | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        """Another process gets the time that is left."""
+        return Budget, (self.remaining,)
 
     @property
     def elapsed(self) -> float:
@@ -42,6 +49,63 @@ class Budget:
     def check(self) -> None:
         if not self.remaining:
             raise OutOfTime
+
+    @property
+    def overtime(self) -> "Budget":
+        """For checking what has been found. It ends a little after this budget does, and once only."""
+        if self._overtime is None:
+            self._overtime = _Overtime(self, max(_OVERTIME_SECONDS, _OVERTIME_SHARE * self._seconds))
+        return self._overtime
+
+
+class Unlimited(Budget):
+    """For short work that is to be finished even after a request to stop."""
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return Unlimited, (math.inf,)
+
+    @property
+    def stopped(self) -> bool:
+        return False
+
+
+class Shortened(Budget):
+    """Ends `reserve` seconds before another budget does."""
+
+    def __init__(self, main: Budget) -> None:
+        super().__init__()
+        self._main, self._started, self.reserve = main, main._started, 0.0
+
+    @property
+    def stopped(self) -> bool:
+        return self._main.stopped
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._main.remaining - self.reserve)
+
+    @property
+    def overtime(self) -> Budget:
+        return self._main.overtime
+
+
+class _Overtime(Budget):
+    def __init__(self, main: Budget, extra: float) -> None:
+        super().__init__()
+        self._main, self._extra, self._end = main, extra, math.inf
+
+    @property
+    def remaining(self) -> float:
+        main = self._main
+        if self._end == math.inf:
+            if left := main.remaining:
+                return left + self._extra
+            self._end = main.elapsed + _STOP_SECONDS if main.stopped else min(main._seconds, main.elapsed) + self._extra
+        return max(0.0, self._end - main.elapsed)
+
+    @property
+    def overtime(self) -> Budget:
+        return self
 
 
 @contextmanager

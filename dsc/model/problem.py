@@ -33,6 +33,11 @@ class Problem:
     def stages(self) -> int:
         return len(self.nodes)
 
+    @property
+    def branches(self) -> int:
+        """How many children the root has."""
+        return int(self.nodes[1:2].max(initial=0)) + 1
+
     def subset(self, scenarios: Ints) -> Problem:
         """The problem given that one of these scenarios happens."""
         weights = self.probabilities[scenarios]

@@ -128,6 +128,10 @@ class Program:
         return int(np.count_nonzero(self.stage == 0))
 
     @property
+    def integer_recourse(self) -> bool:
+        return bool(self.integer[self.design_size :].any())
+
+    @property
     def design_names(self) -> tuple[str, ...]:
         return self.column_names[: self.design_size]
 

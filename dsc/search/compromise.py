@@ -1,17 +1,17 @@
 """What the searches for one design share: their steps propose nothing, and a last subrun holds the answer."""
 
 import math
-from dataclasses import replace
 
 from dsc.search.subrun import Brief, Findings, Subrun
 from dsc.solvers.goals.goal import Goal
-from dsc.solvers.result import Result
+from dsc.solvers.result import Gap, Result
+from dsc.solvers.verify import graded
 
 
-def concluded(best: Result, cost: float, bound: float, brief: Brief, doubt: str) -> Result:
+def concluded(best: Result, cost: float, bound: float, gap: Gap, doubt: str) -> Result:
     """A step's design and rule, judged by the search's own objective. `doubt` is the note if it is not proven best."""
-    result = Result.found(cost, bound, best.design, brief.settings.gap_for(brief.source.problem()))
-    return replace(result, rule=best.rule, note="" if result.status == "optimal" else doubt)
+    status = graded(cost, bound, gap)
+    return Result(status, cost, min(bound, cost), best.design, "" if status == "optimal" else doubt, rule=best.rule)
 
 
 def answer(label: str, result: Result, sign: float, brief: Brief) -> Subrun:

@@ -61,7 +61,7 @@ class Fuzzy(Search):
         if (table := grid.table) is None:
             result = _without_table(grid)
         else:
-            shapes = [shape or _linear(table[:, place]) for place, shape in enumerate(given)]
+            shapes = [shape or _linear(table[:, place], grid.least_sizes[place]) for place, shape in enumerate(given)]
             result = yield from self._maximise(brief, grid, shapes)
         yield [answer(_ANSWER, result, -1.0, brief)]
         reached = zip(objectives, self._weights, shapes, result.values or itertools.repeat(None), strict=False)
@@ -126,7 +126,10 @@ class Fuzzy(Search):
         tied = np.flatnonzero(costs <= costs.min() + 1e-9 * weights.sum())
         best = tied[np.argmin(values[tied] @ [1 / shape.span for shape in shapes])]
         doubt = "A solve left a gap, so a design with greater memberships may exist."
-        result = concluded(found[best], float(costs[best]), float(bound), brief, doubt)
+        gap = replace(
+            brief.settings.gap_for(grid.problem), absolute=brief.settings.absolute_gap
+        )  # degrees have no unit
+        result = concluded(found[best], float(costs[best]), float(bound), gap, doubt)
         return replace(result, values=found[best].values, note=result.note or found[best].note)
 
     def _subrun(self, label: str, grid: Grid, shapes: Sequence[Membership], parts: Sequence[Membership]) -> Subrun:
@@ -139,10 +142,10 @@ class Fuzzy(Search):
         return Subrun(label, "step", grid.problem, grid.settings, goal=goal, tie_breaks=(tie_break,), proposes=False)
 
 
-def _linear(values: Floats) -> Membership:
+def _linear(values: Floats, least_size: float) -> Membership:
     """From an objective's column of the payoff table. One that is the same throughout is fully met."""
     best, worst = values.min(), values.max() + _ROUNDING * abs(values.max())
-    if np.ptp(values) <= _ROUNDING * max(1.0, np.abs(values).max()):
+    if np.ptp(values) <= _ROUNDING * max(least_size, np.abs(values).max()):
         return Membership(np.array([worst]), np.ones(1))
     return Membership(np.array([best, worst]), np.array([1.0, 0.0]))
 

@@ -13,6 +13,8 @@ from dsc.model.problem import Problem
 from dsc.search.subrun import Subrun
 from dsc.solvers.goals.goal import Goal, Measure
 from dsc.solvers.result import Result
+from dsc.solvers.scaling import scaled
+from dsc.solvers.scaling.lens import Lens
 from dsc.solvers.settings import Settings
 
 Steps = Generator[list[Subrun], list[Result], None]
@@ -71,10 +73,15 @@ class Grid:
         return np.array([self.values(anchor) for anchor in self.anchors])
 
     @property
+    def least_sizes(self) -> Floats:
+        """For each objective, a size that stands in for zero."""
+        return np.minimum(Lens(scaled(self.problem), Goal(tuple(self.objectives))).measure_units, 1.0)
+
+    @property
     def spans(self) -> Floats:
         """Each objective's range in the payoff table, or its size where it has none."""
         table = np.asarray(self.table)
-        sizes = np.maximum(np.abs(table).max(axis=0), 1.0)
+        sizes = np.maximum(np.abs(table).max(axis=0), self.least_sizes)
         return np.where(np.ptp(table, axis=0) > 1e-7 * sizes, np.ptp(table, axis=0), sizes)
 
     def sweep(self, levels: Sequence[Sequence[float]]) -> Steps:

@@ -12,10 +12,11 @@ from dsc.errors import InputError, SolverError
 from dsc.model.problem import Problem
 from dsc.model.transforms import with_design
 from dsc.search.compromise import outline
-from dsc.search.subrun import Brief, Option, Rounds, Search, Subrun, describe
-from dsc.solvers.evaluation import Fate, broken_rule, evaluate_batch, scenario_batches
+from dsc.search.subrun import Brief, Option, OwnWay, Rounds, Search, Subrun, describe
+from dsc.solvers import broken_rule, evaluate, solve
+from dsc.solvers.evaluation import Fate, scenario_batches
 from dsc.solvers.goals.goal import Goal
-from dsc.solvers.methods import Choice, choose
+from dsc.solvers.plan import choose
 from dsc.solvers.result import Context, Result
 from dsc.solvers.settings import Settings
 
@@ -56,7 +57,7 @@ class Operative(Search):
             if optimum.design is None:
                 return None
             design = optimum.design
-        method = Choice("fixed design", "the design is given", partial(_run, design, settings, goal))
+        method = OwnWay("fixed design", partial(_run, design, settings, goal))
         subruns = [
             Subrun(describe(at), "operative", problem, settings, policy=at, axes=at, goal=goal, method=method)
             for at, problem in zip(policies, problems, strict=True)
@@ -93,10 +94,10 @@ def _same_shape(brief: Brief, policy: dict[str, Option]) -> Problem:
 def _run(design: Floats, settings: Settings, goal: Goal | None, problem: Problem, context: Context) -> Result:
     if broken := broken_rule(problem, design):
         return Result("infeasible", note=f"The design breaks the first stage: {broken}.")
-    if goal is None and not problem.program.integer[len(design) :].any():
+    if goal is None and not problem.program.integer_recourse:
         return _scenario_by_scenario(design, problem, context)
     fixed = with_design(problem, design)
-    result = choose(fixed, settings, goal).solve(fixed, context)
+    result = solve(fixed, choose(fixed, settings, goal), context)
     return result if result.design is None else replace(result, design=design)
 
 
@@ -106,7 +107,7 @@ def _scenario_by_scenario(design: Floats, problem: Problem, context: Context) ->
     for batch in scenario_batches(problem):
         if not context.budget.remaining:
             return Result("unknown")
-        part = evaluate_batch(problem, design, batch, context.gap)
+        part = evaluate(problem, design, batch, context.gap)
         if len(lost := batch[part.fates == Fate.INFEASIBLE]):
             return Result("infeasible", note=f"The design fails in scenario {problem.scenario_names[lost[0]]}.")
         if part.reasons:

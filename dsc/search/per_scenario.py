@@ -8,7 +8,7 @@ from pydantic import Field
 from dsc.errors import listed
 from dsc.search.rolled import rolling_findings
 from dsc.search.subrun import Brief, Rounds, Search, Subrun
-from dsc.solvers.methods import choose
+from dsc.solvers.plan import choose
 
 
 class PerScenario(Search):

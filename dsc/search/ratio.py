@@ -17,6 +17,7 @@ from dsc.solvers.goals.goal import Goal, Loss, Measure, Term
 from dsc.solvers.goals.losses import pieces
 from dsc.solvers.goals.parsing import parse_bound
 from dsc.solvers.result import Result
+from dsc.solvers.tolerances import ABSOLUTE_GAP
 
 MOST_STEPS = 30
 _ROUNDING = 1e-9  # of N - w D, as a share of N
@@ -85,7 +86,9 @@ class Ratio(Search):
         self, brief: Brief, least: Result, history: list[Findings]
     ) -> Generator[list[Subrun], list[Result], Result]:
         assert least.values is not None
-        gap = brief.settings.gap_for(brief.source.problem())
+        gap = brief.settings.gap_for(brief.source.problem(), self._step(brief, "", 1.0, 0.0).goal)
+        if brief.settings.absolute_gap == ABSOLUTE_GAP:  # which suits the numerator, in whatever unit the ratio is
+            gap = replace(gap, absolute=gap.absolute / least.values[1])
         best, numerator, ratio, bound = least, least.values[0], least.values[0] / least.values[1], -math.inf
         doubt = f"The ratio is approximate: {MOST_STEPS} steps did not close its gap."
         for number in range(1, MOST_STEPS + 1):
@@ -110,4 +113,4 @@ class Ratio(Search):
             if above - trial * below >= -rounding:
                 doubt = f"The ratio is approximate: step {number} found no better design, but left a gap."
                 break
-        return concluded(best, ratio, bound, brief, doubt)
+        return concluded(best, ratio, bound, gap, doubt)

@@ -11,8 +11,8 @@ from dsc.arrays import Ints
 from dsc.errors import InputError
 from dsc.model.problem import Problem
 from dsc.model.program import Program
-from dsc.search.subrun import Brief, Rounds, Search, Subrun
-from dsc.solvers.methods import Choice, choose
+from dsc.search.subrun import Brief, OwnWay, Rounds, Search, Subrun
+from dsc.solvers.plan import choose
 from dsc.solvers.result import Context, Result
 
 
@@ -36,7 +36,7 @@ class Reduced(Search):
         choose(problem, settings, goal)  # refuses now what the second round would
         # A goal may read any outcome, and so any feature.
         features = _features_read(problem.program) if goal is None else np.arange(problem.program.feature_count)
-        method = Choice("reduction", "it was asked for", partial(self._reduce, features, brief.seed))
+        method = OwnWay("reduction", partial(self._reduce, features, brief.seed))
         (reduction,) = yield [
             Subrun("choosing scenarios", "statistic", problem, settings, method=method, proposes=False)
         ]

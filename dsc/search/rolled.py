@@ -2,8 +2,8 @@
 
 from dsc.search.compromise import outline
 from dsc.search.subrun import Findings, Subrun
+from dsc.solvers.methods.rolling import shown_steps
 from dsc.solvers.result import Result
-from dsc.solvers.rolling import shown_steps
 
 
 def rolling_findings(subruns: list[Subrun], results: list[Result]) -> Findings | None:

@@ -8,13 +8,15 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from dsc.arrays import Floats, Ints
+from dsc.errors import SolverError
 from dsc.model.problem import Problem
 from dsc.model.source import Source
 from dsc.scenarios.spec import Method
+from dsc.solvers import solve
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.goals.parsing import Senses, parse_goal
-from dsc.solvers.methods import Choice, choose
-from dsc.solvers.result import Result
+from dsc.solvers.plan import Plan, choose
+from dsc.solvers.result import Context, Result
 from dsc.solvers.settings import Settings
 
 Option = bool | int | float | str
@@ -38,6 +40,15 @@ class Brief:
         return parse_goal(objective, bounds, self.senses) if objective is not None or bounds else None
 
 
+@dataclass(frozen=True)
+class OwnWay:
+    """What a subrun does in place of a solve. It must pickle."""
+
+    method: str
+    run: Callable[[Problem, Context], Result]
+    spreads = resumes = False
+
+
 @dataclass(frozen=True, eq=False)
 class Subrun:
     """One optimisation. Its design becomes a candidate, evaluated under `policy` and the rule that a goal leaves."""
@@ -51,7 +62,7 @@ class Subrun:
     axes: Mapping[str, Any] = field(default_factory=dict)
     goal: Goal | None = None
     tie_breaks: tuple[tuple[float, ...], ...] = ()  # weights for the goal's measures, minimised in turn after it
-    method: Choice | None = None  # a way of its own, which must pickle
+    method: OwnWay | None = None
     proposes: bool = True  # whether the design is a candidate
     known: Result | None = None  # proved by other subruns, so that nothing is solved
     keep_cuts: bool = False
@@ -64,8 +75,16 @@ class Subrun:
     def posed(self) -> Problem:
         return self.problem if self.scenarios is None else self.problem.subset(self.scenarios)
 
-    def choice(self) -> Choice:
+    def choice(self) -> Plan | OwnWay:
         return self.method or choose(self.posed(), self.settings, self.goal, self.tie_breaks)
+
+    def solve(self, choice: Plan | OwnWay, context: Context) -> Result:
+        if isinstance(choice, OwnWay):
+            return choice.run(self.posed(), context)
+        result = solve(self.problem, choice, context, self.scenarios)
+        if result.failed and result.design is None:  # so that it is reported as such, and a resumed run tries again
+            raise SolverError(result.note)
+        return result
 
 
 Findings = dict[str, Any]  # plain JSON for the report, with a "type" that names its section

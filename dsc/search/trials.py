@@ -11,11 +11,11 @@ import numpy as np
 from dsc.arrays import Floats
 from dsc.errors import SolverError
 from dsc.model.problem import Problem
-from dsc.search.subrun import Subrun
-from dsc.solvers.evaluation import Evaluation, Fate, evaluate_batch
-from dsc.solvers.goals.solving import Rule, evaluate_by_rule, rule_batches
-from dsc.solvers.methods import Choice
+from dsc.search.subrun import OwnWay, Subrun
+from dsc.solvers import evaluate
+from dsc.solvers.evaluation import Evaluation, Fate
 from dsc.solvers.result import Context, Result
+from dsc.solvers.rules import Rule, rule_batches
 from dsc.solvers.settings import Settings
 
 
@@ -34,7 +34,7 @@ def trial(
     label: str, problem: Problem, settings: Settings, design: Floats, rule: Rule | None = None, outcomes: int = 1
 ) -> list[Subrun]:
     """Keeps the first few `outcomes`. The label must tell the design and the problem from all others."""
-    method = Choice("evaluation", "the design is fixed", partial(_evaluate, design, rule, outcomes))
+    method = OwnWay("evaluation", partial(_evaluate, design, rule, outcomes))
     batches = rule_batches(problem, rule)
     labels = [label + f", part {n} of {len(batches)}" * (len(batches) > 1) for n in range(1, len(batches) + 1)]
     return [
@@ -55,11 +55,11 @@ def fared(subruns: Sequence[Subrun], results: Iterator[Result]) -> Fared | None:
 
 
 def _evaluate(design: Floats, rule: Rule | None, outcomes: int, problem: Problem, context: Context) -> Result:
-    evaluation = evaluate_by_rule(problem, design, np.arange(problem.size), context.gap, rule)
+    evaluation = evaluate(problem, design, np.arange(problem.size), context.gap, rule)
     unsolved = _unsolved(problem, evaluation)
     infeasible = unsolved
     if rule and len(unsolved):
-        infeasible = _unsolved(problem, evaluate_batch(problem, design, unsolved, context.gap))
+        infeasible = _unsolved(problem, evaluate(problem, design, unsolved, context.gap))
     details = {
         "outcomes": [[v if math.isfinite(v) else None for v in row] for row in evaluation.outcomes[:outcomes].tolist()],
         "infeasible": len(infeasible),

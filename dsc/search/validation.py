@@ -13,7 +13,7 @@ from dsc.model.source import Source
 from dsc.search.samples import Confidence, Purpose, SampleSize, fresh_sample
 from dsc.search.subrun import Brief, Rounds, Subrun
 from dsc.search.trials import Fared, fared, trial
-from dsc.solvers.goals.solving import Rule
+from dsc.solvers.rules import Rule
 
 _MOST_STEPS = 200  # of a stored risk curve
 

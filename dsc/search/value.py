@@ -10,8 +10,8 @@ from dsc.errors import InputError
 from dsc.model.problem import Problem
 from dsc.search.subrun import Brief, Rounds, Search, Subrun
 from dsc.search.trials import Fared, fared, trial
+from dsc.solvers.kernel.two_stage import first_stage
 from dsc.solvers.result import Gap, Result
-from dsc.solvers.two_stage import first_stage
 
 
 class Range(NamedTuple):
@@ -76,7 +76,7 @@ def _expected(problem: Problem, design: Floats | None, tried: Fared | None, gap:
     program = problem.program
     costs = program.sign * tried.outcomes[0]
     mean, slack = float(problem.probabilities @ costs), 0.0
-    if program.integer[program.design_size :].any():  # such recourse is itself solved only to within a gap
+    if program.integer_recourse:  # such recourse is itself solved only to within a gap
         first = first_stage(problem)
         recourse = costs - first.cost @ design - first.constant
         slack = float(problem.probabilities @ [gap.allowed(cost) for cost in np.abs([costs, recourse]).max(axis=0)])

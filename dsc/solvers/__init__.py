@@ -1,1 +1,81 @@
-"""One stochastic program to one solution, a file per method; and evaluation of a fixed design."""
+"""The one door to the solvers: scale, plan, run, verify, unscale. All that passes it is in the user's units."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dsc.arrays import Floats, Ints
+from dsc.execution.budget import Unlimited
+from dsc.model.problem import Problem
+from dsc.solvers.evaluation import Evaluation, broken_place
+from dsc.solvers.goals.goal import Goal
+from dsc.solvers.kernel.highs import leaving_threads_free
+from dsc.solvers.kernel.two_stage import first_stage
+from dsc.solvers.plan import Plan, choose
+from dsc.solvers.result import Context, Gap, Result
+from dsc.solvers.rules import Rule, evaluate_by_rule
+from dsc.solvers.running import Run
+from dsc.solvers.scaling import Scaled, scaled
+from dsc.solvers.scaling.lens import Lens
+from dsc.solvers.tie_breaks import solve_in_turn
+from dsc.solvers.verify import Verifier
+
+
+def solve(problem: Problem, plan: Plan, context: Context, scenarios: Ints | None = None) -> Result:
+    """`plan` is what `choose` gave for these scenarios of the problem, or for all."""
+    with leaving_threads_free():
+        return _with_ties(scaled(problem).part(scenarios), plan, context)
+
+
+def _with_ties(model: Scaled, plan: Plan, context: Context) -> Result:
+    if plan.goal is None or not plan.tie_breaks or plan.first.settles_ties:
+        return _once(model, plan, plan.goal, context)
+    return solve_in_turn(partial(_once, model, plan), model, plan.goal, plan.tie_breaks, context)
+
+
+def _once(model: Scaled, plan: Plan, goal: Goal | None, given: Context) -> Result:
+    lens = Lens(model, goal)
+    run = Run(lens, lens.context(given), partial(_subsolve, lens, plan))
+    verifier = Verifier(lens.problem, lens.goal, lens.context(given))
+    for entrants in plan.rounds:
+        verifier.take(run.round(entrants, verifier.known))
+        if verifier.settled or run.stopped or (run.finished and not verifier.doubts):
+            break
+    return lens.result(verifier.result(run.notes, stopped=run.stopped, finished=run.finished))
+
+
+def _subsolve(lens: Lens, plan: Plan, changed: Problem, context: Context) -> Result:
+    inner = choose(changed, plan.settings.with_method("auto"), lens.goal, list(map(lens.weights, plan.tie_breaks)))
+    return _with_ties(lens.scaled.variant(changed), inner, context)
+
+
+def evaluate(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: Rule | None = None) -> Evaluation:
+    """A design in one of `rule_batches`, run by a goal's rule or else for the model's own objective."""
+    model = scaled(problem)
+    lens = Lens(model, Goal.from_data(rule["goal"]) if rule and "goal" in rule else None)
+    if rule and "lead" in rule:
+        gap = Gap(gap.relative, gap.absolute * lens.cost_unit / model.units.outcomes[rule["lead"][0]].unit)
+    with leaving_threads_free():
+        found = evaluate_by_rule(
+            model.problem, design / model.design_units, scenarios, lens.gap(gap), rule and lens.rule(rule), Unlimited()
+        )
+    units = np.array([each.unit for each in model.units.outcomes.values()])
+    return replace(found, outcomes=found.outcomes * units[:, None])
+
+
+def broken_rule(problem: Problem, design: Floats) -> str | None:
+    """The first-stage bound or row that a design breaks, in words."""
+    model, program = scaled(problem), problem.program
+    if (broken := broken_place(model.problem, design / model.design_units)) is None:
+        return None
+    (kind, place), first = broken, first_stage(problem)
+    if kind == "integer":
+        return f"{program.design_names[place]} must be a whole number"
+    if kind == "bound":
+        name, parts = program.design_names[place], (design, first.col_lower, first.col_upper)
+    else:
+        name = program.row_names[np.flatnonzero(problem.row_stage == 0)[place]]
+        whole = np.where(np.asarray(first.integer), np.round(design), design)
+        parts = (first.matrix @ whole, first.row_lower, first.row_upper)
+    return "{} is {:.10g}, outside [{:.10g}, {:.10g}]".format(name, *(part[place] for part in parts))

@@ -1,5 +1,6 @@
-"""A fixed design in every scenario."""
+"""A fixed design in every scenario of the scaled problem."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -8,17 +9,20 @@ import numpy as np
 
 from dsc.arrays import Floats, Ints
 from dsc.errors import SolverError
+from dsc.execution.budget import Budget
 from dsc.model.problem import Problem
 from dsc.model.transforms import after_design
-from dsc.solvers.bunching import bunched
-from dsc.solvers.extensive import extensive_form, solve_matrices
-from dsc.solvers.highs import Verdict
-from dsc.solvers.recourse import Recourse
+from dsc.solvers.kernel.bunching import bunched
+from dsc.solvers.kernel.checks import missed, shortfall
+from dsc.solvers.kernel.extensive_form import extensive_form
+from dsc.solvers.kernel.matrices import Answer
+from dsc.solvers.kernel.recourse import Recourse, checked_costs
+from dsc.solvers.kernel.subtrees import subtree_scenarios
+from dsc.solvers.kernel.two_stage import SecondStage, first_stage
+from dsc.solvers.kernel.whole import solve_matrices
 from dsc.solvers.result import Context, Gap
-from dsc.solvers.subtrees import subtree_scenarios
-from dsc.solvers.two_stage import SecondStage, first_stage
+from dsc.solvers.tolerances import WHOLE
 
-_TOLERANCE = 1e-6  # HiGHS holds a MILP's rows to this, so a design that it returns can miss by as much
 _BATCH_ENTRIES = 3_000_000
 _BATCH_SIZE = (10, 1000)
 
@@ -59,81 +63,98 @@ def scenario_batches(problem: Problem) -> list[Ints]:
     if problem.stages > 2:
         return subtree_scenarios(problem)
     program = problem.program
-    effort = max(1, len(program.entry_row)) * (100 if program.integer[program.design_size :].any() else 1)
+    effort = max(1, len(program.entry_row)) * (100 if program.integer_recourse else 1)
     size = int(np.clip(_BATCH_ENTRIES // effort, *_BATCH_SIZE))
     return np.array_split(np.arange(problem.size), -(-problem.size // size))
 
 
-def broken_rule(problem: Problem, design: Floats) -> str | None:
-    """The first-stage bound or row that a design breaks, in words."""
-    program, first = problem.program, first_stage(problem)
-    fractional = program.integer[: len(design)] & (np.abs(design - np.round(design)) > _TOLERANCE)
-    if fractional.any():
-        return f"{program.design_names[int(fractional.argmax())]} must be a whole number"
-    row_names = [program.row_names[row] for row in np.flatnonzero(problem.row_stage == 0)]
-    for names, values, lower, upper, sizes in (
-        (program.design_names, design, first.col_lower, first.col_upper, np.abs(design)),
-        (row_names, first.matrix @ design, first.row_lower, first.row_upper, abs(first.matrix) @ np.abs(design)),
+def broken_place(problem: Problem, design: Floats) -> tuple[str, int] | None:
+    """The kind and the place of a first-stage rule that a design breaks."""
+    first = first_stage(problem)
+    whole = np.where(np.asarray(first.integer), np.round(design), design)
+    for kind, broken in (
+        ("integer", np.abs(design - whole) > WHOLE),
+        ("bound", missed(whole, np.abs(whole), first.col_lower, first.col_upper)),
+        ("row", missed(first.matrix @ whole, abs(first.matrix) @ np.abs(whole), first.row_lower, first.row_upper)),
     ):
-        broken = np.maximum(lower - values, values - upper) > _TOLERANCE + 1e-9 * sizes
         if broken.any():
-            i = int(broken.argmax())
-            return f"{names[i]} is {values[i]:.10g}, outside [{lower[i]:.10g}, {upper[i]:.10g}]"
+            return kind, int(broken.argmax())
     return None
 
 
-def evaluate_batch(problem: Problem, design: Floats, scenarios: Ints, gap: Gap) -> Evaluation:
+def evaluate_batch(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, budget: Budget) -> Evaluation:
     """Starts from a cold solver each time: where the recourse has ties, the outcomes are then repeatable."""
-    program = problem.program
-    if broken_rule(problem, design):
-        return Evaluation.all(Fate.INFEASIBLE, scenarios, len(program.outcomes))
+    program, context = problem.program, Context(Gap(gap.relative / 10, gap.absolute), budget)
     if problem.stages > 2:
-        return _evaluate_subtree(problem, design, scenarios, gap)
+        return _evaluate_subtree(problem, design, scenarios, context)
     evaluation = Evaluation.all(Fate.PENDING, scenarios, len(program.outcomes))
-    gap = Gap(gap.relative / 10, gap.absolute)
-    recourse = Recourse(SecondStage(problem), relax=False, mip_rel_gap=gap.relative, mip_abs_gap=gap.absolute)
-    columns = np.full((len(scenarios), len(program.stage)), np.nan)
-    columns[:, : len(design)] = design
-    with suppress(SolverError):  # the loop below lays it at its scenario
-        bunches = bunched(recourse, design, scenarios)
-        columns[bunches.settled, len(design) :], evaluation.fates[bunches.settled] = bunches.values, Fate.SOLVED
-    left = np.flatnonzero(evaluation.fates == Fate.PENDING)
-    for place, scenario in zip(left, recourse.each(design, scenarios[left]), strict=True):
+    recourse = Recourse(SecondStage(problem), relax=False, mip_rel_gap=gap.relative / 10, mip_abs_gap=gap.absolute)
+    plans = np.full((len(scenarios), len(recourse.stage.integer)), np.nan)
+
+    def settle(place: int, solve: Callable[[Floats, int, Context], Answer]) -> None:
+        scenario = int(scenarios[place])
         try:
-            verdict: str = _tolerant_run(recourse)
-            values: Floats | None = recourse.highs.values() if verdict == "optimal" else None
-            if verdict == "optimal" and recourse.highs.is_mip:
-                whole = recourse.whole_solution(design, scenario, Context(gap))
-                verdict, values = whole.status, whole.design
-            if values is not None:
-                columns[place, len(design) :] = values[:-1]
-            elif verdict != "infeasible":
-                raise SolverError(f"The recourse is {verdict}.")
-            evaluation.fates[place] = Fate.INFEASIBLE if values is None else Fate.SOLVED
+            answer = solve(design, scenario, context)
         except SolverError as error:
-            evaluation.fates[place], evaluation.reasons[scenario] = Fate.FAILED, str(error)
+            answer = Answer("open", trouble=str(error))
+        evaluation.fates[place] = _fate(answer)
+        if answer.values is not None:
+            plans[place] = answer.values
+        elif answer.verdict != "infeasible":
+            evaluation.reasons[scenario] = _reason(answer)
+
+    if recourse.highs.is_mip:
+        for place, _ in enumerate(recourse.each(design, scenarios)):
+            settle(place, recourse.whole_solution)
+    else:
+        evaluation.fates[:] = _solve_quickly(recourse, design, scenarios, plans, budget)
+        for place in np.flatnonzero(evaluation.fates == Fate.PENDING).tolist():
+            settle(place, recourse.solve_afresh)
     solved = evaluation.fates == Fate.SOLVED
+    columns = np.hstack([np.tile(design, (int(solved.sum()), 1)), plans[solved]])
     for row, outcome in zip(evaluation.outcomes, program.outcomes.values(), strict=True):
-        row[solved] = outcome.value(columns[solved], problem.features[scenarios[solved]])
+        row[solved] = outcome.value(columns, problem.features[scenarios[solved]])
     return evaluation
 
 
-def _evaluate_subtree(problem: Problem, design: Floats, scenarios: Ints, gap: Gap) -> Evaluation:
+def _solve_quickly(recourse: Recourse, design: Floats, scenarios: Ints, plans: Floats, budget: Budget) -> Ints:
+    """Fills in the plans from one warm LP. A scenario stays pending unless its plan or its proof passes the check."""
+    highs, fates = recourse.highs, np.full(len(scenarios), Fate.PENDING, dtype=np.int8)
+    with suppress(SolverError):
+        bunches = bunched(recourse, design, scenarios, budget)
+        plans[bunches.settled], fates[bunches.settled] = bunches.values, Fate.SOLVED
+    left = np.flatnonzero(fates == Fate.PENDING)
+    for place, scenario in zip(left, recourse.each(design, scenarios[left]), strict=True):
+        budget.check()
+        with suppress(SolverError):
+            if (verdict := highs.run(budget)) == "infeasible":
+                verdict = recourse.run_tolerantly(budget)
+            if verdict == "optimal":
+                plans[place], fates[place] = highs.values()[:-1], Fate.SOLVED
+            elif verdict == "infeasible" and shortfall(recourse.matrices(design, scenario), highs.dual_ray())[0]:
+                fates[place] = Fate.INFEASIBLE
+    unsound = np.isnan(checked_costs(recourse.stage, design, scenarios, plans))
+    fates[unsound & (fates == Fate.SOLVED)] = Fate.PENDING
+    return fates
+
+
+def _evaluate_subtree(problem: Problem, design: Floats, scenarios: Ints, context: Context) -> Evaluation:
     """Later decisions are shared by the scenarios of a node, so a subtree is feasible or not as a whole."""
     outcomes, form = problem.program.outcomes.values(), extensive_form(after_design(problem, design).subset(scenarios))
-    result = solve_matrices(form.matrices, Context(Gap(gap.relative / 10, gap.absolute)))
-    if result.design is None:
-        fate = Fate.INFEASIBLE if result.status == "infeasible" else Fate.FAILED
-        return Evaluation.all(fate, scenarios, len(outcomes), f"The recourse is {result.status}.")
-    values = [outcome.value(result.design[form.columns], problem.features[scenarios]) for outcome in outcomes]
+    answer = solve_matrices(form.matrices, context)
+    if answer.verdict == "open":
+        context.budget.check()
+    if answer.values is None:
+        return Evaluation.all(_fate(answer), scenarios, len(outcomes), _reason(answer))
+    values = [outcome.value(answer.values[form.columns], problem.features[scenarios]) for outcome in outcomes]
     return Evaluation(scenarios, np.full(len(scenarios), Fate.SOLVED, dtype=np.int8), np.array(values))
 
 
-def _tolerant_run(recourse: Recourse) -> Verdict:
-    highs = recourse.highs
-    verdict = highs.run()
-    if verdict == "infeasible" and not highs.is_mip:
-        highs.set(primal_feasibility_tolerance=_TOLERANCE)
-        verdict = highs.run()
-        highs.set(primal_feasibility_tolerance=1e-7)
-    return verdict
+def _fate(answer: Answer) -> Fate:
+    if answer.values is not None:
+        return Fate.SOLVED
+    return Fate.INFEASIBLE if answer.verdict == "infeasible" else Fate.FAILED
+
+
+def _reason(answer: Answer) -> str:
+    return answer.trouble or f"The recourse is {answer.verdict}."

@@ -1,4 +1,4 @@
-"""What every method is given and what it returns. Values here are costs: the user's sign is restored at the edge."""
+"""What a solve is given and what it returns. Values here are costs: the user's sign is restored at the edge."""
 
 import math
 from collections.abc import Callable
@@ -41,19 +41,26 @@ class Result:
     values: tuple[float, ...] | None = None  # of a goal's measures
     rule: dict[str, Any] | None = None  # how the design is run in each scenario, where a goal says
     details: dict[str, Any] | None = None  # plain JSON for the search that asked
-
-    @staticmethod
-    def found(cost: float, bound: float, design: Floats | None, gap: Gap, note: str = "") -> "Result":
-        """The status follows from the numbers alone, whatever ended the search."""
-        if design is None:
-            return Result("unknown", bound=bound, note=note)
-        return Result("optimal" if gap.closed(cost, bound) else "feasible", cost, min(bound, cost), design, note)
+    stopped: bool = False  # by the time limit or a request, before it was settled
+    failed: bool = False  # every way gave up before it was settled, and the note says why
 
     @property
     def gap(self) -> float | None:
         if not math.isfinite(self.cost - self.bound):
             return None
-        return (self.cost - self.bound) / max(abs(self.cost), 1e-10)
+        return (self.cost - self.bound) / (abs(self.cost) or 1e-10)
+
+
+@dataclass
+class Work:
+    """A count of pivots and nodes, each weighed by its model's size. Unlike seconds, it is the same in a repeat."""
+
+    done: float = 0.0
+    limit: float = math.inf  # at which the present turn ends
+
+    @property
+    def used_up(self) -> bool:
+        return self.done >= self.limit
 
 
 @dataclass(frozen=True)
@@ -66,4 +73,6 @@ class Context:
     solver: str = "highs"
     ranks: int | None = None
     resume: State | None = None  # what an earlier solve of this problem by this method saved
-    save: Callable[[State], None] = lambda state: None
+    save: Callable[[State], None] | None = None
+    work: Work = field(default_factory=Work)
+    to_beat: float = math.inf  # no design is wanted unless it costs less

@@ -9,8 +9,8 @@ from dsc.arrays import Ints
 from dsc.execution.executor import WorkerLost
 from dsc.model.problem import Problem
 from dsc.model.transforms import with_design
+from dsc.solvers import evaluate
 from dsc.solvers.evaluation import Evaluation, Fate
-from dsc.solvers.goals.solving import evaluate_by_rule
 from dsc.solvers.result import Gap
 from dsc.study.candidates import Candidate
 from dsc.study.failures import FailureFiles
@@ -38,7 +38,7 @@ class Evaluator:
 
     def _job(self, scenarios: Ints, deliver: Callable[[Evaluation], None]) -> Job:
         arguments = (self.candidate.design, scenarios, self.gap, self.candidate.rule)
-        return Job(evaluate_by_rule, self.problem, arguments, deliver, lambda e: self._narrow(scenarios, deliver, e))
+        return Job(evaluate, self.problem, arguments, deliver, lambda e: self._narrow(scenarios, deliver, e))
 
     def _narrow(self, scenarios: Ints, deliver: Callable[[Evaluation], None], error: Exception) -> None:
         if len(scenarios) == 1 or not self._separable:

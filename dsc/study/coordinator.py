@@ -11,9 +11,10 @@ from dsc.execution.budget import Budget
 from dsc.execution.executor import Executor, WorkerLost
 from dsc.search.subrun import Rounds, Subrun
 from dsc.solvers.evaluation import Evaluation
-from dsc.solvers.goals.solving import rule_batches
-from dsc.solvers.lshaped.search import cuts_only
 from dsc.solvers.result import Result
+from dsc.solvers.rules import rule_batches
+from dsc.solvers.running import cuts_only
+from dsc.solvers.scaling import scaled
 from dsc.study.batches import Evaluator
 from dsc.study.candidates import merge
 from dsc.study.checkpoint import packed, unpacked
@@ -169,7 +170,7 @@ class Coordinator:
         self._progress.count("Subruns", self._done, self._total)
 
     def evaluate(self) -> None:
-        candidates = merge(self._store.proposals())
+        candidates = merge(self._store.proposals(), scaled(self._study.source.problem()).design_units)
         self._store.set_candidates(candidates)
         self._store.commit()
         evaluated = self._store.evaluated()

@@ -8,8 +8,8 @@ import numpy as np
 
 from dsc.errors import InputError
 from dsc.model.problem import Problem
-from dsc.solvers.extensive import ExtensiveForm, extensive_form
-from dsc.solvers.highs import Matrices
+from dsc.solvers.kernel.extensive_form import ExtensiveForm, extensive_form
+from dsc.solvers.kernel.matrices import Matrices
 from dsc.study.mps import mps_text
 from dsc.study.progress import log
 from dsc.tables import write_text

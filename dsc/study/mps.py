@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dsc.solvers.highs import Matrices
+from dsc.solvers.kernel.matrices import Matrices
 
 
 def mps_text(model: Matrices, column_names: list[str], row_names: list[str]) -> str:

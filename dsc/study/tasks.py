@@ -61,14 +61,14 @@ def solve_subrun(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None =
 
 def _solve_leg(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None) -> Solved:
     subrun, settings = replace(subrun, problem=problem), subrun.settings
-    posed, choice = subrun.posed(), subrun.choice()
+    choice = subrun.choice()
     left = None if settings.time_limit is None else max(0.0, settings.time_limit - leg.spent)
     last_leg = not choice.resumes or (left is not None and left <= leg.seconds)
     budget = Budget(left if last_leg else leg.seconds)
     states: list[State] = []
     incumbents: list[Floats] = []
     context = Context(
-        settings.gap_for(posed),
+        settings.gap_for(problem, subrun.goal),
         budget,
         Inline() if here is None else here.executor,
         on_bounds=lambda cost, bound: here.progress.bounds(subrun.sign * cost, subrun.sign * bound) if here else None,
@@ -78,9 +78,9 @@ def _solve_leg(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None) ->
         resume=unpacked(leg.state) if leg.state and choice.resumes else None,
         save=lambda state: states.__setitem__(slice(None), [state]),
     )
-    result = choice.solve(posed, context)
-    finished = last_leg or result.status not in ("feasible", "unknown") or budget.remaining > 0.02 * leg.seconds
-    keep = not finished or subrun.keep_cuts or (here is not None and not budget.remaining)
+    result = subrun.solve(choice, context)
+    finished = last_leg or not result.stopped
+    keep = not finished or subrun.keep_cuts or (here is not None and result.stopped)
     state = packed(states[0]) if states and keep else leg.state if not finished else None
     offered = subrun.role == "solve" and choice.method in ("ef", "ph") and subrun.goal is None
     return Solved(

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from dsc.solvers.highs import Matrices
+from dsc.solvers.kernel.matrices import Matrices
 from dsc.study.mps import mps_text
 
 

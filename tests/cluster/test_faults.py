@@ -17,13 +17,16 @@ from dsc.study import lock, tasks
 CRASHES = """
 import os
 
-from dsc.solvers.goals import solving
+from dsc.execution.budget import Unlimited
+from dsc.solvers import rules
 from dsc.study import tasks
 
 
 def dask_setup(worker):
-    evaluate, solve = solving.evaluate_batch, tasks._solve_leg
-    solving.evaluate_batch = lambda p, x, s, gap: os._exit(1) if x[0] == 30 and 2 in s else evaluate(p, x, s, gap)
+    evaluate, solve = rules.evaluate_batch, tasks._solve_leg
+    rules.evaluate_batch = lambda p, x, s, gap, budget: (
+        os._exit(1) if x[0] == 30 and 2 in s and isinstance(budget, Unlimited) else evaluate(p, x, s, gap, budget)
+    )
     tasks._solve_leg = lambda p, subrun, *rest: os._exit(1) if subrun.policy["price"] == 5 else solve(p, subrun, *rest)
 """
 

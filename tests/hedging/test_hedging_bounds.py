@@ -7,10 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from random_programs import draw
+from ways import solve_extensive, solve_ph
 
 from dsc.execution.budget import Budget
-from dsc.solvers.extensive import solve_extensive
-from dsc.solvers.hedging import solve_ph
 from dsc.solvers.result import Context, Gap
 from dsc.study.target import open_study
 

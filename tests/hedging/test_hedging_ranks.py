@@ -14,11 +14,11 @@ import numpy as np
 import psutil
 import pytest
 from random_programs import draw
+from ways import solve_ph
 
 from dsc.errors import InputError
 from dsc.execution import mpi
 from dsc.execution.budget import Budget
-from dsc.solvers.hedging import solve_ph
 from dsc.solvers.result import Context, Gap
 
 pytestmark = pytest.mark.timeout(120)
@@ -29,26 +29,31 @@ import json, pickle, sys
 from dsc.execution.budget import Budget
 from dsc.execution.mpi import launched_rank
 from dsc.model.mpisppy_import import import_serial_mpisppy
-from dsc.solvers.hedging import finder, solve_ph
+from dsc.solvers.methods.hedging import finder
+from dsc.solvers import choose, solve
 from dsc.solvers.result import Context
+from dsc.solvers.settings import Settings
 
 import_serial_mpisppy()
 problem = pickle.loads(open("problem", "rb").read())
-results = [solve_ph(problem, Context(budget=Budget(0.5)))]
+plan = choose(problem, Settings(method="ph"))
+results = [solve(problem, plan, Context(budget=Budget(0.5)))]
 if sys.argv[1] == "fail":
     finder.Finder.search = lambda self, designs: sys.exit("the finder gave up")
-results.append(solve_ph(problem, Context()))
+results.append(solve(problem, plan, Context()))
 with open(f"rank{launched_rank()}.json", "w") as file:
     json.dump([[r.status, r.cost, r.bound, r.note] for r in results], file)
 """
 PARENT = """
 import pickle
 from dsc.execution.budget import Budget
-from dsc.solvers.hedging import solve_ph
+from dsc.solvers import choose, solve
 from dsc.solvers.result import Context
+from dsc.solvers.settings import Settings
 
 problem = pickle.loads(open("problem", "rb").read())
-solve_ph(problem, Context(budget=Budget(100), ranks=2, on_incumbent=lambda *_: print("running", flush=True)))
+plan = choose(problem, Settings(method="ph"))
+solve(problem, plan, Context(budget=Budget(100), ranks=2, on_incumbent=lambda *_: print("running", flush=True)))
 """
 
 
@@ -73,7 +78,9 @@ def with_duality_gap():
 
 
 def ranks_of(process):
-    return [child for child in process.children(recursive=True) if "dsc.solvers.hedging.rank" in child.cmdline()]
+    return [
+        child for child in process.children(recursive=True) if "dsc.solvers.methods.hedging.rank" in child.cmdline()
+    ]
 
 
 def still_running(processes):

@@ -14,7 +14,7 @@ from dsc.errors import SolverError
 from dsc.model.compiler import compile_model
 from dsc.model.problem import Problem
 from dsc.scenarios.sources import make_scenarios
-from dsc.solvers.goals.solving import evaluate_by_rule
+from dsc.solvers import evaluate
 from dsc.solvers.result import Result
 from dsc.study.target import open_study
 
@@ -137,7 +137,7 @@ def test_failed_evaluations_are_reported_and_tried_again(tmp_path, monkeypatch):
     def broken(problem, *arguments):
         if problem.size != 200:
             raise SolverError("Out of order.")
-        return evaluate_by_rule(problem, *arguments)
+        return evaluate(problem, *arguments)
 
     with monkeypatch.context() as patch:
         patch.setattr("dsc.search.trials.evaluate_by_rule", broken)

@@ -1,18 +1,18 @@
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from compromise_studies import run
+from ways import solve_by
 
 import dsc
 from dsc.execution.budget import Budget
 from dsc.model.compiler import compile_model
-from dsc.solvers.methods import choose
 from dsc.solvers.result import Context
-from dsc.solvers.settings import Settings
 from dsc.study.target import open_study
 
 
@@ -146,7 +146,7 @@ def test_stages_serve_as_periods():
 
 def test_a_solve_that_is_out_of_time_keeps_its_bound_and_resumes():
     problem = open_study(certain(two_years())).source.problem()
-    solve, states = choose(problem, Settings(method="rolling")).solve, []
+    solve, states = partial(solve_by, "rolling"), []
 
     class UntilSaved(Budget):
         remaining = property(lambda self: 0.0 if states else 60.0)

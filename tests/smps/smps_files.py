@@ -1,10 +1,10 @@
 """A newsvendor in SMPS, to be varied: buy X at 1, then sell Y <= X at 3, up to the demand."""
 
 import numpy as np
+from ways import solve_extensive
 
 from dsc.model.smps import SmpsSource
 from dsc.scenarios.spec import ScenarioSpec
-from dsc.solvers.extensive import solve_extensive
 from dsc.solvers.result import Context, Gap
 
 CORE = """NAME news

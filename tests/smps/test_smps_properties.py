@@ -8,7 +8,7 @@ import pytest
 from smps_files import CORE, CORE3, DEMAND, TIME, TIME3, dense, extended, load, write
 
 from dsc.errors import InputError
-from dsc.solvers.extensive import extensive_form
+from dsc.solvers.kernel.extensive_form import extensive_form
 
 
 class RandomProgram:

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from random_programs import dense_optimum, draw
+from ways import solve_extensive, solve_lshaped
 
-from dsc.solvers.bunching import bunched
-from dsc.solvers.extensive import solve_extensive
-from dsc.solvers.lshaped import solve_lshaped
-from dsc.solvers.recourse import Recourse
+from dsc.execution.budget import Budget
+from dsc.solvers.kernel.bunching import bunched
+from dsc.solvers.kernel.recourse import Recourse
+from dsc.solvers.kernel.two_stage import SecondStage
 from dsc.solvers.result import Context, Gap
-from dsc.solvers.two_stage import SecondStage
 
 TIGHT = Gap(1e-7, 1e-6)
 
@@ -30,7 +30,7 @@ def test_settled_scenarios_are_optimal_and_most_need_no_solve():
         if (design := solve_extensive(problem, Context(TIGHT)).design) is None:
             continue
         recourse = Recourse(SecondStage(problem), relax=True)
-        found = bunched(recourse, design, np.arange(problem.size))
+        found = bunched(recourse, design, np.arange(problem.size), Budget())
         settled, solves = settled + len(found.values), solves + len(np.unique(found.duals, axis=0))
         for scenario, values in zip(np.flatnonzero(found.settled), found.values, strict=True):
             m, point = recourse.matrices(design, scenario), np.append(values, 0)

@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 from pyomo.common import Executable
 from random_programs import draw
+from ways import solve_extensive, solve_lshaped, solve_mpisppy_ef
 
 from dsc.errors import InputError
 from dsc.execution.budget import Budget
 from dsc.execution.executor import Threads
-from dsc.solvers import lshaped, sifting
-from dsc.solvers.evaluation import Fate, evaluate_batch
-from dsc.solvers.extensive import solve_extensive
-from dsc.solvers.lshaped import informed, oracle, search, solve_lshaped
-from dsc.solvers.mpisppy_ef import solve_mpisppy_ef
-from dsc.solvers.other_solvers import pyomo_solver
+from dsc.solvers import evaluate, plan
+from dsc.solvers.evaluation import Fate
+from dsc.solvers.kernel import sifting
+from dsc.solvers.kernel.other_solvers import pyomo_solver
+from dsc.solvers.methods.lshaped import informed, oracle, search
 from dsc.solvers.result import Context, Gap
 from dsc.study.checkpoint import packed, unpacked
 
@@ -122,13 +122,14 @@ def test_a_large_tree_that_dives_agrees_too(monkeypatch):
 
 
 def test_turns_with_the_extensive_form_agree_too(monkeypatch):
-    monkeypatch.setattr(lshaped, "_first_patience", lambda oracle: 1e-5)
+    monkeypatch.setattr(plan, "MANY_INTEGERS", -1)
+    monkeypatch.setattr(plan, "_TURN_WORK", 1e4)
     notes = Counter()
     for drawn in map(draw, range(1100, 1160)):
         (status, cost), result = drawn.reference(), solve_lshaped(drawn.problem(), Context(TIGHT))
         assert result.status == status
         assert status != "optimal" or (result.cost, result.bound) == pytest.approx((cost, cost), rel=1e-6, abs=1e-5)
-        notes[lshaped.CRAWLED in result.note] += 1
+        notes["extensive form finished" in result.note] += 1
     assert notes[True]
 
 
@@ -159,7 +160,7 @@ def test_evaluation_agrees_with_the_reference():
         if design is None:
             continue
         status, cost = drawn.reference(design)
-        found = evaluate_batch(problem, design, np.arange(problem.size), TIGHT)
+        found = evaluate(problem, design, np.arange(problem.size), TIGHT)
         seen[status] += 1
         assert (Fate.INFEASIBLE in found.fates) == (status == "infeasible")
         if status == "optimal":

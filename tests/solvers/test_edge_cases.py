@@ -6,18 +6,16 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from random_programs import draw
+from ways import solve_extensive, solve_goal, solve_goal_whole, solve_lshaped
 
 import dsc
 from dsc.execution.budget import Budget
 from dsc.model.compiler import compile_model
 from dsc.model.problem import Problem
 from dsc.model.transforms import recession_problem
-from dsc.solvers import lshaped
-from dsc.solvers.evaluation import Fate, evaluate_batch
-from dsc.solvers.extensive import solve_extensive
+from dsc.solvers import evaluate, plan
+from dsc.solvers.evaluation import Fate
 from dsc.solvers.goals.parsing import parse_goal
-from dsc.solvers.goals.solving import evaluate_by_rule, solve_goal, solve_goal_whole
-from dsc.solvers.lshaped import solve_lshaped
 from dsc.solvers.result import Context, Gap
 
 TIGHT = Gap(1e-7, 1e-6)
@@ -59,7 +57,7 @@ def test_tiny_costs_are_not_taken_for_zero(method, seed):
     result = method(problem, Context(gap))
     assert result.status == status
     if status == "optimal":
-        outcomes = evaluate_batch(problem, result.design, np.arange(problem.size), gap).outcomes[0]
+        outcomes = evaluate(problem, result.design, np.arange(problem.size), gap).outcomes[0]
         evaluated = problem.program.sign * problem.probabilities @ outcomes
         assert 1e8 * np.array([result.cost, result.bound, evaluated]) == pytest.approx(cost, abs=1e-5)
 
@@ -78,7 +76,7 @@ def test_rounding_in_a_badly_scaled_model_is_no_ray():
 
 @pytest.mark.parametrize("no_limit", [1e30, np.inf])
 def test_a_bound_that_is_infinite_in_some_scenarios(no_limit, monkeypatch):
-    monkeypatch.setattr(lshaped, "_RESCUE_ENTRIES", {False: 0, True: 0})
+    monkeypatch.setattr(plan, "_LARGE_ENTRIES", 0)
     m = blank()
     m.y.setub(m.d)
     m.rows.add(0.3 * m.y <= m.x)
@@ -126,7 +124,7 @@ def test_a_big_m_in_the_recourse_is_paid_for(method, big):
     problem = problem_of(m, 50 * m.x + 10 * m.on[0] + 4 * m.on[1] + m.y + 2 * m.z, [3, 8])
     result = method(problem, Context(TIGHT))
     assert (result.status, result.cost) == ("optimal", pytest.approx((10 + 18) / 2))
-    assert evaluate_batch(problem, result.design, np.arange(2), TIGHT).outcomes[0] == pytest.approx([10, 18])
+    assert evaluate(problem, result.design, np.arange(2), TIGHT).outcomes[0] == pytest.approx([10, 18])
 
 
 def shortage():
@@ -192,7 +190,7 @@ def test_every_rule_allows_a_design_the_same_rounding():
     deeper = replace(problem, nodes=problem.nodes[[0, 0, 1]])
     coupled = {"goal": goal_of("mean(cost)", "mean(other) <= 1").as_data()}
     for each, rule in ((problem, None), (problem, coupled), (deeper, None)):
-        assert (evaluate_by_rule(each, design, np.arange(2), TIGHT, rule).fates == Fate.SOLVED).all()
+        assert (evaluate(each, design, np.arange(2), TIGHT, rule).fates == Fate.SOLVED).all()
 
 
 @pytest.mark.parametrize("far", [1e15, 1e30])

@@ -7,19 +7,19 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from random_programs import dense_optimum, draw
+from ways import refusal, solve_goal, solve_goal_whole
 
 import dsc
 from dsc.errors import InputError
 from dsc.model.compiler import compile_model
 from dsc.model.problem import Problem
-from dsc.solvers.goals import solving
+from dsc.solvers import rules
 from dsc.solvers.goals.expectations import as_expectations
 from dsc.solvers.goals.leading import leading_loss
 from dsc.solvers.goals.parsing import parse_goal
-from dsc.solvers.goals.solving import decomposition_refusal, solve_goal, solve_goal_whole
-from dsc.solvers.lshaped import informed, oracle
+from dsc.solvers.kernel.two_stage import SecondStage
+from dsc.solvers.methods.lshaped import informed, oracle
 from dsc.solvers.result import Context, Gap
-from dsc.solvers.two_stage import SecondStage
 
 TIGHT = Context(Gap(1e-7, 1e-6))
 CONVEX = ("mean", "worst", "cvar", "downside")
@@ -119,14 +119,14 @@ def test_each_convex_measure_decomposes(objective, bound):
     seen, start = Counter(), 100 * CONVEX.index(objective) + 20 * [None, *CONVEX].index(bound)
     for seed in range(start, start + 14):
         if found := case(seed, [objective], [bound] if bound else [], ["goal", "other"]):
-            assert decomposition_refusal(*found[:2]) is None
+            assert refusal("lshaped", *found[:2]) is None
             seen[check(solve_goal, *found)] += 1
     assert seen["optimal"] >= 4
 
 
 @pytest.mark.parametrize("method", [solve_goal, solve_goal_whole])
 def test_weighted_mixes_of_both_outcomes(method, monkeypatch):
-    monkeypatch.setattr(solving, "_WHOLE_ENTRIES", 0)
+    monkeypatch.setattr(rules, "_WHOLE_ENTRIES", 0)
     seen = Counter()
     for seed in range(500, 550):
         names = np.random.default_rng(seed).choice(CONVEX, 4)
@@ -163,7 +163,9 @@ def test_the_mean_of_a_least_share(method):
     goal = parse_goal("mean(cost)", ["mean(served) >= 0.8"], {"cost": "min", "served": "max"})
 
     check(method, problem, goal, ("optimal", 24))  # all of 10, and 60 % of 40
-    assert len(SecondStage(as_expectations(problem, goal).problem).recourse.rows) == 2, "one random entry a share"
+    assert len(SecondStage(as_expectations(problem, goal, TIGHT.budget).problem).recourse.rows) == 2, (
+        "one random entry a share"
+    )
 
 
 @pytest.mark.parametrize(("objective", "bound"), [(["mean"], ["risk"]), (["risk", "mean"], [])])
@@ -171,7 +173,7 @@ def test_chance_terms_take_the_extensive_form(objective, bound):
     seen = Counter()
     for seed in range(600, 625):
         if found := case(seed, objective, bound, ["goal"]):
-            assert "big-M" in decomposition_refusal(*found[:2])
+            assert "big-M" in refusal("lshaped", *found[:2])
             seen[check(solve_goal_whole, *found)] += 1
     assert seen["optimal"] >= 8
 

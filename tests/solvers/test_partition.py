@@ -7,9 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from random_programs import draw
+from ways import refusal, solve_partition
 
 import dsc
-from dsc.solvers.partition import partition_refusal, solve_partition
+from dsc.solvers.methods.partition import Partition
 from dsc.solvers.result import Context, Gap
 from dsc.study.target import open_study
 
@@ -20,17 +21,18 @@ def applicable(seeds):
         if seed % 7 == 0:
             chances = np.append(drawn.probabilities[:-1], 0) + 1e-9 * (len(drawn.draws) == 1)
             drawn = replace(drawn, probabilities=chances / chances.sum())
-        if partition_refusal(problem := drawn.problem()) is None:
+        if refusal("partition", problem := drawn.problem()) is None:
             yield drawn, problem
 
 
 @pytest.mark.parametrize("most_cells", [np.inf, 1])
-def test_it_agrees_with_the_reference(most_cells):
+def test_it_agrees_with_the_reference(most_cells, monkeypatch):
+    monkeypatch.setitem(Partition.__init__.__kwdefaults__, "most_cells", most_cells)
     seen = Counter()
     for drawn, problem in applicable(range(350)):
         (status, cost), bounds = drawn.reference(), []
         context = Context(Gap(1e-7, 1e-6), on_bounds=lambda cost, bound, bounds=bounds: bounds.append(bound))
-        result = solve_partition(problem, context, most_cells)
+        result = solve_partition(problem, context)
         assert result.status == status
         seen[status, bool(result.note)] += 1
         if status == "optimal":
@@ -73,7 +75,7 @@ def best_for(shop, levels):
 def test_auto_takes_it_for_many_integers_and_hands_over_if_cells_are_many(own_demands):
     solution = dsc.solve(study(own_demands=own_demands), gap=1e-6)
     assert (solution.method, solution.status) == ("partition", "optimal")
-    assert ("L-shaped method took over" in solution.message) == own_demands
+    assert ("took over, as a partition would need" in solution.message) == own_demands
     assert ("extensive form finished" in solution.message) == own_demands
     levels = open_study(study(own_demands=own_demands)).source.problem().features
     assert solution.objective == pytest.approx(sum(best_for(shop, levels[:, shop * own_demands]) for shop in range(30)))

@@ -3,13 +3,15 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from ways import solve_partition
 
 import dsc
 from dsc.execution.executor import Inline
 from dsc.model.compiler import compile_model
 from dsc.model.problem import Problem
-from dsc.solvers.evaluation import Fate, evaluate_batch
-from dsc.solvers.partition import solve_partition
+from dsc.solvers import evaluate
+from dsc.solvers.evaluation import Fate
+from dsc.solvers.methods.partition import Partition
 from dsc.solvers.result import Context, Gap
 
 TIGHT = Gap(1e-7, 1e-6)
@@ -44,9 +46,7 @@ def test_a_trade_that_breaks_even_is_not_taken_to_its_far_bound(price, pack):
     m.met = pyo.Constraint(expr=m.stock + pack * (m.buy - m.sell) == m.demand + m.limit)
     m.cost = pyo.Objective(expr=9 * m.stock + price * (m.buy - m.sell))
     problem = problem_of(m, [(demand, 0) for demand in demands])
-    assert evaluate_batch(problem, np.zeros(1), np.arange(20), TIGHT).outcomes[0] == pytest.approx(
-        price / pack * demands
-    )
+    assert evaluate(problem, np.zeros(1), np.arange(20), TIGHT).outcomes[0] == pytest.approx(price / pack * demands)
     assert solve_partition(problem, Context(TIGHT)).cost == pytest.approx(price / pack * demands.mean())
 
 
@@ -55,7 +55,7 @@ def test_a_scenario_without_its_bound_is_not_solved_at_infinity():
     m.sell = pyo.Var(bounds=(0, 2 + 1e30 * m.limit))
     m.met = pyo.Constraint(expr=m.stock + m.sell >= m.demand)
     m.cost = pyo.Objective(expr=m.stock - m.sell)
-    found = evaluate_batch(problem_of(m, [(1, 0), (1, 1)] * 10), np.zeros(1), np.arange(20), TIGHT)
+    found = evaluate(problem_of(m, [(1, 0), (1, 1)] * 10), np.zeros(1), np.arange(20), TIGHT)
     assert found.fates.tolist() == [Fate.SOLVED, Fate.FAILED] * 10
 
 
@@ -70,11 +70,12 @@ def test_crossed_bounds_in_one_scenario_are_proved_infeasible():
 
 
 @pytest.mark.parametrize("workers", [1, 2, 4])
-def test_the_hand_over_does_not_depend_on_the_workers(workers):
+def test_the_hand_over_does_not_depend_on_the_workers(workers, monkeypatch):
+    monkeypatch.setitem(Partition.__init__.__kwdefaults__, "most_cells", 2)
     m = model()
     m.low = pyo.Constraint(expr=m.stock >= m.demand)
     m.high = pyo.Constraint(expr=2 * m.stock >= m.limit)
     m.cost = pyo.Objective(expr=m.stock)
     executor = type("Several", (Inline,), {"workers": workers})()
-    result = solve_partition(problem_of(m, [(9, 0), (0, 0), (0, 16), (0, 0)]), Context(TIGHT, executor=executor), 2)
+    result = solve_partition(problem_of(m, [(9, 0), (0, 0), (0, 16), (0, 0)]), Context(TIGHT, executor=executor))
     assert (result.status, result.cost, result.note) == ("optimal", pytest.approx(9), "")

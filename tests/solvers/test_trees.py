@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from random_programs import dense_optimum, draw
 from scipy.linalg import block_diag
+from ways import solve_extensive, solve_lshaped
 
 from dsc.model.problem import Problem
-from dsc.solvers.evaluation import Evaluation, Fate, evaluate_batch, scenario_batches
-from dsc.solvers.extensive import extensive_form, solve_extensive
-from dsc.solvers.lshaped import solve_lshaped
+from dsc.solvers import evaluate
+from dsc.solvers.evaluation import Evaluation, Fate, scenario_batches
+from dsc.solvers.kernel.extensive_form import extensive_form
 from dsc.solvers.result import Context, Gap
 
 TIGHT = Context(Gap(1e-7, 1e-6))
@@ -72,7 +73,7 @@ def test_evaluation_keeps_later_decisions_non_anticipative():
         design = solve_extensive(problem, TIGHT).design
         if design is None:
             continue
-        parts = [evaluate_batch(problem, design, batch, TIGHT.gap) for batch in scenario_batches(problem)]
+        parts = [evaluate(problem, design, batch, TIGHT.gap) for batch in scenario_batches(problem)]
         whole = Evaluation.merged(parts, problem.size, 1)
         assert (whole.fates == Fate.SOLVED).all()
         cost = problem.program.sign * problem.probabilities @ whole.outcomes[0]

@@ -39,12 +39,15 @@ def solves_knapsack() -> bool:
     import numpy as np
     from scipy import sparse
 
-    from dsc.solvers.highs import Highs, Matrices
+    from dsc.execution.budget import Budget
+    from dsc.solvers.kernel.highs import Highs, leaving_threads_free
+    from dsc.solvers.kernel.matrices import Matrices
 
     worth, weights = np.array([5.0, 4.0, 3.0]), sparse.csr_array([[2.0, 3.0, 4.0]])
     model = Matrices(-worth, np.zeros(3), np.ones(3), weights, np.zeros(1), np.full(1, 6.0), np.ones(3, dtype=bool))
     solver = Highs(model)
-    return solver.run() == "optimal" and abs(solver.objective + _KNAPSACK_OPTIMUM) < 1e-6
+    with leaving_threads_free():
+        return solver.run(Budget()) == "optimal" and abs(solver.objective + _KNAPSACK_OPTIMUM) < 1e-6
 
 
 def highs() -> Finding:
@@ -57,7 +60,7 @@ def highs() -> Finding:
 
 
 def other_solvers() -> Finding:
-    from dsc.solvers.other_solvers import pyomo_solver
+    from dsc.solvers.kernel.other_solvers import pyomo_solver
 
     found = []
     for name in _OTHER_SOLVERS:

@@ -8,17 +8,21 @@ from scipy import sparse
 
 from dsc.arrays import Floats
 from dsc.errors import InputError
+from dsc.execution.budget import Budget, OutOfTime, Unlimited
 from dsc.model.extension import Extension, Form
 from dsc.model.problem import Problem
 from dsc.model.program import Linear
-from dsc.solvers.extensive import extensive_form, solve_matrices
 from dsc.solvers.goals.goal import Goal, Measure, Term
 from dsc.solvers.goals.losses import hold_below, loss_form, loss_unit, pieces, unit_of, worst_form
 from dsc.solvers.goals.shares import multiplied_out
-from dsc.solvers.highs import Highs, cost_scale
-from dsc.solvers.result import Context, Result
+from dsc.solvers.kernel.extensive_form import extensive_form
+from dsc.solvers.kernel.highs import Highs, cost_scale, leaving_threads_free
+from dsc.solvers.kernel.matrices import Answer
+from dsc.solvers.kernel.whole import solve_matrices
+from dsc.solvers.result import Context
 
 _LARGEST_LIMIT = 1e4
+_CHANCE_UNIT = 2.0**-12  # so that a rare scenario's probability is more than the solver's tolerance
 _MISS_MARGIN = 1e-6  # an outcome equal to its target is a miss, so a hit must clear it by this share
 
 
@@ -36,17 +40,32 @@ class Expectations:
         parts = (Form(form) * measure.weight for form, measure in zip(self.forms, self.measures, strict=True))
         return reduce(Form.__add__, parts).linear
 
+    def outcomes(self, columns: Floats) -> dict[str, Floats]:
+        """From the columns' values, a row per scenario."""
+        return {
+            name: each.value(columns, self.problem.features) for name, each in self.problem.program.outcomes.items()
+        }
 
-def as_expectations(problem: Problem, goal: Goal) -> Expectations:
+
+def require_solvable(problem: Problem, goal: Goal) -> None:
+    """Raises for a goal that no method can take."""
+    for term in goal.terms:
+        pieces(problem, term.loss)
+        if term.measure == "risk":
+            with leaving_threads_free():
+                greatest_loss(problem.subset(np.argsort(-problem.probabilities)[:1]), term, Unlimited())
+
+
+def as_expectations(problem: Problem, goal: Goal, budget: Budget) -> Expectations:
     extension = Extension(problem)
     measures = [measure for measure in goal.measures if measure.active]
-    forms = [reduce(Form.__add__, (_form(extension, term) * term.weight for term in m.terms)) for m in measures]
+    forms = [reduce(Form.__add__, (_form(extension, term, budget) * term.weight for term in m.terms)) for m in measures]
     extended = extension.finished(reduce(Form.__add__, forms, extension.constant(0.0)))
     extended, linear = multiplied_out(extended, len(problem.program.row_names), list(map(extension.linear, forms)))
     return Expectations(extended, measures, linear)
 
 
-def _form(extension: Extension, term: Term) -> Form:
+def _form(extension: Extension, term: Term, budget: Budget) -> Form:
     loss, name = term.loss, f"{term.measure}({term.loss.outcome})"
     if term.measure == "mean":
         return loss_form(extension, loss)
@@ -56,9 +75,8 @@ def _form(extension: Extension, term: Term) -> Form:
     if term.measure == "risk":
         hit = term.parameter - _MISS_MARGIN * max(10 * unit, abs(term.parameter))
         missed = extension.column(name, first=False, lower=0, upper=1, integer=True)
-        hold_below(
-            extension, loss, extension.constant(hit) + missed * max(0.0, greatest_loss(extension.problem, term) - hit)
-        )
+        reach = max(0.0, greatest_loss(extension.problem, term, budget) - hit)
+        hold_below(extension, loss, extension.constant(hit) + missed * reach)
         return missed
     excess = extension.column(f"excess for {name}", first=False, lower=0) * unit
     threshold = (
@@ -68,7 +86,7 @@ def _form(extension: Extension, term: Term) -> Form:
     return threshold + excess * (1 / term.parameter) if term.measure == "cvar" else excess
 
 
-def greatest_loss(problem: Problem, term: Term) -> float:
+def greatest_loss(problem: Problem, term: Term, budget: Budget) -> float:
     """The big-M: no plan, in any scenario's linear relaxation, loses more."""
     greatest, found = -np.inf, pieces(problem, term.loss)
     for scenario in np.flatnonzero(problem.probabilities):
@@ -79,7 +97,8 @@ def greatest_loss(problem: Problem, term: Term) -> float:
         highs = Highs(replace(model, integer=None, constant=0.0), scale, presolve="off")
         for piece in found:
             highs.set_costs(np.arange(len(problem.program.stage)), -piece.coefficients.at(features))
-            verdict = highs.run()
+            if (verdict := highs.run(budget) if budget.remaining else "stopped") == "stopped":
+                raise OutOfTime
             if verdict == "unbounded":
                 raise InputError(
                     f"The chance that {term.loss.outcome!r} misses a target needs a big-M, and the model lets that "
@@ -92,7 +111,7 @@ def greatest_loss(problem: Problem, term: Term) -> float:
 
 def solve_whole(
     model: Expectations, context: Context, constant: float, start: Floats | None = None
-) -> tuple[Result, Floats | None]:
+) -> tuple[Answer, Floats | None]:
     """By the extensive form. Also returns the columns' values, a row per scenario."""
     problem, measures = model.problem, model.measures
     form = extensive_form(problem)
@@ -111,6 +130,8 @@ def solve_whole(
         # An LP's solver scales the rows itself, and does that better.
         reach = np.abs(np.where(np.isfinite(limits), limits, floors))[held]
         units = 2.0 ** np.round(np.log2(np.maximum(reach / _LARGEST_LIMIT, units)))
+        chances = np.array([all(term.measure == "risk" for term in m.terms) for m in measures], dtype=bool)[held]
+        units[chances] *= _CHANCE_UNIT
     matrices = replace(
         base,
         cost=np.append(weights[~held] @ means[~held], weights[held] * units),
@@ -129,5 +150,5 @@ def solve_whole(
         row_upper=np.append(base.row_upper, -constants[held] / units),
         start=start,
     )
-    result = solve_matrices(matrices, replace(context, on_incumbent=lambda design, cost: None))
-    return result, None if result.design is None else result.design[form.columns]
+    answer = solve_matrices(matrices, replace(context, on_incumbent=lambda design, cost: None))
+    return answer, None if answer.values is None else answer.values[form.columns]

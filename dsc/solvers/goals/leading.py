@@ -5,6 +5,7 @@ the others. The master takes a measure's cut as the scenarios' cuts weighted by 
 know nothing of weights and limits, so they serve every goal over the same measures.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from dsc.model.program import Linear
 from dsc.solvers.goals.goal import Goal, Loss, Measure, Term
 from dsc.solvers.goals.losses import hold_below, is_certain, loss_form, loss_unit, pieces, worst_form
 from dsc.solvers.goals.shares import multiplied_out
-from dsc.solvers.lshaped.estimates import Estimates, MeanBound
+from dsc.solvers.kernel.estimates import Estimates, MeanBound
 
 
 def leading_loss(problem: Problem, goal: Goal) -> Loss | None:
@@ -134,7 +135,7 @@ def _plain_bound(goal: Goal, loss: Loss) -> tuple[float, bool]:
     return ceiling, bool(uses) and len(plain) == len(uses) and not any(m.weight for m in uses)
 
 
-def ceilings(problem: Problem, goal: Goal, lead: Loss, worst: dict[Loss, float]) -> list[tuple[Loss, float]]:
+def ceilings(problem: Problem, goal: Goal, lead: Loss, worst: Mapping[Loss, float]) -> list[tuple[Loss, float]]:
     """The level to which a design holds each other loss: a plain bound's own, or else what the solve reached."""
     used = {term.loss for measure in goal.measures if measure.active for term in measure.terms}
     bounds = {loss: _plain_bound(goal, loss) for loss in held_losses(problem, goal, lead) if loss in used}

@@ -1,0 +1,1 @@
+"""What the methods share. Everything here takes a problem that has been scaled."""

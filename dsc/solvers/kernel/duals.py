@@ -1,0 +1,188 @@
+"""The workers' side of the L-shaped method: a design and a batch of scenarios in, dual solutions out."""
+
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dsc.arrays import Floats, Ints
+from dsc.errors import SolverError
+from dsc.execution.budget import Budget, OutOfTime
+from dsc.solvers.kernel.bunching import bunched
+from dsc.solvers.kernel.highs import Verdict
+from dsc.solvers.kernel.proofs import has_improving_ray, infeasibility
+from dsc.solvers.kernel.recourse import CHUNK, Recourse, checked_costs
+from dsc.solvers.kernel.two_stage import SecondStage
+from dsc.solvers.result import Context, Gap
+
+_cache = threading.local()
+
+
+@dataclass(frozen=True, eq=False)
+class Duals:
+    """Dual solutions, a row each, as functions of the design `x` and of a scenario's data:
+
+        constant + per_feature @ bound features + gradient @ x + per_entry @ (varying T entries * their x)
+
+    Each holds for its own scenario, and for all the others where the stage shares duals.
+    """
+
+    scenario: Ints
+    constant: Floats
+    per_feature: Floats
+    gradient: Floats
+    per_entry: Floats
+
+    def __getitem__(self, index: Ints | slice) -> "Duals":
+        return Duals(*(part[index] for part in vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(self.scenario)
+
+    @staticmethod
+    def join(*parts: "Duals") -> "Duals":
+        return Duals(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """The scenarios solved, in any order, until one was not. Its fate is `verdict`, whose proof has been checked."""
+
+    duals: Duals
+    verdict: Verdict
+    bases: Ints | None  # where each solve ended, if the caller keeps them
+    costs: Floats  # of the plans that were checked and hold; NaN for any other
+    ray: Duals | None = None  # positive at this design, and at most zero at any that the scenario can live with
+
+
+def solve_batch(
+    stage: SecondStage, design: Floats, scenarios: Ints, bases: Ints | None, check: bool, budget: Budget
+) -> Batch:
+    """`bases` has a row per scenario to start from, all zeros where there is none yet."""
+    recourse = _warm_solver(stage)
+    if bases is not None or not (bunches := bunched(recourse, design, scenarios, budget)).settled.any():
+        return solve_with(recourse, design, scenarios, bases, budget, check=check)
+    done = scenarios[bunches.settled]
+    settled = _as_functions(stage, design, done, bunches.values @ stage.cost.base, bunches.duals, priced=True)
+    costs = checked_costs(stage, design, done, bunches.values) if check else np.full(len(done), np.nan)
+    rest = solve_with(recourse, design, scenarios[~bunches.settled], None, budget, check=check)
+    return replace(rest, duals=Duals.join(settled, rest.duals), costs=np.append(costs, rest.costs))
+
+
+def solve_with(
+    recourse: Recourse,
+    design: Floats,
+    scenarios: Ints,
+    bases: Ints | None,
+    budget: Budget,
+    *,
+    check: bool,
+    kept: list[Floats] | None = None,
+) -> Batch:
+    """The plans that are checked are added to `kept`, if given."""
+    highs, stage = recourse.highs, recourse.stage
+    values, duals, plans, costs = list[float](), [], list[Floats](), np.full(len(scenarios), np.nan)
+    verdict: Verdict = "optimal"
+    ray = None
+    bases = None if bases is None else bases.copy()
+
+    def check_plans() -> None:
+        last, table = slice(len(values) - len(plans), len(values)), np.array(plans)
+        costs[last] = checked_costs(stage, design, scenarios[last], table)
+        plans.clear()
+        if kept is not None:
+            kept.extend(table)
+
+    for place, scenario in enumerate(recourse.each(design, scenarios)):
+        if bases is not None and bases[place].any():
+            highs.set_basis(bases[place])
+        verdict = highs.run(budget) if budget.remaining else "stopped"
+        if verdict in ("infeasible", "unbounded"):
+            verdict, ray = _confirmed(recourse, design, scenario, verdict, budget)
+        if verdict != "optimal":
+            break
+        values.append(highs.objective)
+        duals.append(highs.row_duals())
+        if check:
+            plans.append(highs.values()[:-1])
+            if len(plans) == CHUNK:
+                check_plans()
+        if bases is not None:
+            bases[place] = highs.basis()
+    if plans:
+        check_plans()
+    found = _as_functions(stage, design, scenarios[: len(values)], np.array(values), duals, priced=True)
+    return Batch(found, verdict, bases, costs[: len(values)], ray)
+
+
+def _confirmed(
+    recourse: Recourse, design: Floats, scenario: int, claim: Verdict, budget: Budget
+) -> tuple[Verdict, Duals | None]:
+    model = recourse.matrices(design, scenario)
+    try:
+        if claim == "unbounded":
+            if has_improving_ray(model, budget):
+                return claim, None
+        else:
+            violation, multipliers = infeasibility(model, recourse.highs.dual_ray(), budget)
+            if violation:
+                at = np.array([scenario])
+                return claim, _as_functions(
+                    recourse.stage, design, at, np.array([violation]), [multipliers], priced=False
+                )
+            if (verdict := recourse.run_tolerantly(budget)) in ("optimal", "stopped"):
+                return verdict, None
+    except OutOfTime:
+        return "stopped", None
+    raise SolverError(f"HiGHS called a scenario {claim}, and that could not be confirmed.")
+
+
+def solve_integer_batch(
+    stage: SecondStage, design: Floats, scenarios: Ints, gap: float, budget: Budget
+) -> tuple[Floats, Floats] | None:
+    """Each scenario's cost and bound with its integers kept: infinite from an infeasible one on, None if stopped."""
+    recourse, context = Recourse(stage, relax=False, mip_rel_gap=0.0, mip_abs_gap=gap), Context(Gap(0.0, gap), budget)
+    costs, bounds = np.full(len(scenarios), np.inf), np.full(len(scenarios), np.inf)
+    for place, scenario in enumerate(recourse.each(design, scenarios)):
+        try:
+            whole = recourse.whole_solution(design, scenario, context)
+        except OutOfTime:
+            return None
+        if whole.verdict == "infeasible":
+            break
+        if whole.values is None:
+            raise SolverError(whole.trouble or "A scenario is unbounded, though its relaxation is not.")
+        costs[place], bounds[place] = whole.cost, whole.bound
+    return costs, bounds
+
+
+def _warm_solver(stage: SecondStage) -> Recourse:
+    if getattr(_cache, "stage", None) is not stage:
+        _cache.recourse, _cache.stage = Recourse(stage, relax=True), stage
+    return _cache.recourse
+
+
+def _as_functions(
+    stage: SecondStage,
+    design: Floats,
+    scenarios: Ints,
+    values: Floats,
+    multipliers: list[Floats] | Floats,
+    *,
+    priced: bool,
+) -> Duals:
+    technology, features = stage.technology, stage.features[scenarios]
+    rows = np.reshape(multipliers, (len(scenarios), technology.fixed.shape[0]))
+    gradient, per_entry = -rows @ technology.fixed, -rows[:, technology.rows]
+    constant = values - gradient @ design - (per_entry * technology.varying.at(features)) @ design[technology.columns]
+    if not (stage.shares_duals if priced else stage.shares_rays):
+        return Duals(scenarios, constant, np.zeros((len(scenarios), 0)), gradient, per_entry)
+    per_feature = np.maximum(rows, 0) @ stage.row_lower.slope + np.minimum(rows, 0) @ stage.row_upper.slope
+    if stage.col_lower.random.any() or stage.col_upper.random.any():
+        reduced = stage.cost.base * priced - rows @ stage.recourse.fixed
+        # Rounding, times the slope of a far bound, would lift the cut in other scenarios.
+        reduced[np.abs(reduced) <= 1e-12 * (np.abs(rows) @ abs(stage.recourse.fixed))] = 0.0
+        per_feature += np.maximum(reduced, 0) @ stage.col_lower.slope + np.minimum(reduced, 0) @ stage.col_upper.slope
+    per_feature = per_feature[:, stage.bound_features]
+    constant -= (per_feature * features[:, stage.bound_features]).sum(axis=1)
+    return Duals(scenarios, constant, per_feature, gradient, per_entry)

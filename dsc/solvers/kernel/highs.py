@@ -1,0 +1,278 @@
+"""The one corner that talks to highspy."""
+
+import math
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from dsc.arrays import Floats, Ints
+from dsc.errors import SolverError
+from dsc.execution.budget import Budget
+from dsc.solvers.kernel.matrices import Matrices
+from dsc.solvers.result import Work
+
+Verdict = Literal["optimal", "infeasible", "unbounded", "stopped"]
+
+_STATUS = highspy.HighsModelStatus
+_VERDICTS: dict[Any, Verdict] = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kUnbounded: "unbounded",
+    _STATUS.kTimeLimit: "stopped",
+    _STATUS.kInterrupt: "stopped",
+}
+# Tried in turn when a solve ends without a verdict, as a warm start on a badly scaled LP can.
+_RESCUES: list[dict[str, Any]] = [
+    {},
+    {"simplex_strategy": 4, "presolve": "off"},
+    {"presolve": "on"},
+    {"primal_feasibility_tolerance": 1e-7, "simplex_scale_strategy": 4},
+]
+_LP_PARTS = (
+    *("num_col_", "num_row_", "offset_", "col_cost_", "col_lower_", "col_upper_"),
+    *("row_lower_", "row_upper_", "a_matrix_", "integrality_"),
+)
+_NONBASIC_BASIC = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
+# With few integers the tree is small, and these searches for a first solution take several times as long as it does.
+_FEW_INTEGERS = 50
+_BRANCH_ONLY = {
+    "mip_allow_restart": False,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
+RESOLVING: dict[str, Any] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+STRICT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+# An LP that takes more pivots than this is going round in circles.
+_LEAST_PIVOTS, _PIVOTS_PER_LINE = 20_000, 50
+_MOST_IPM_STEPS = 1000
+# Work is counted in pivots times the matrix's entries, and these put the other steps on that scale.
+_PIVOT_OVERHEAD, _PIVOTS_PER_START, _PIVOTS_PER_POLL = 2000, 20, 50
+
+
+def cost_scale(costs: Floats) -> float:
+    """A factor that lifts small costs, which the solver's absolute tolerances would take for zero."""
+    sizes = np.abs(costs[costs != 0])
+    if not len(sizes):
+        return 1.0
+    return float(2.0 ** np.clip(np.round(-np.log2(max(np.median(sizes), sizes.max() / 1e9))), 0, 50))
+
+
+class Highs:
+    """A model kept in HiGHS, to be changed and solved again. Only HiGHS sees the costs multiplied by `scale`."""
+
+    def __init__(self, model: Matrices, scale: float = 1.0, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self._scale = scale
+        self.set(output_flag=False, threads=1, small_matrix_value=1e-12, **options)
+        self.is_mip, self._limited = model.is_mip, False
+        matrix = sparse.csc_array(model.matrix)
+        rows, columns = matrix.shape
+        pivots = min(_LEAST_PIVOTS + _PIVOTS_PER_LINE * (rows + columns), 2**31 - 1)
+        self.set(simplex_iteration_limit=pivots, ipm_iteration_limit=_MOST_IPM_STEPS)
+        integer = np.zeros(columns) if model.integer is None else model.integer
+        if np.count_nonzero(integer) <= _FEW_INTEGERS:
+            self.set(**_BRANCH_ONLY)
+        status = self._highs.passModel(
+            *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),
+            *(model.constant * scale, model.cost * scale),
+            *(model.col_lower, model.col_upper, model.row_lower, model.row_upper),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, integer.astype(np.int32)),
+        )
+        self._require(status, "load the model (it takes no coefficient of 1e15 or more)")
+        if model.start is not None and self.is_mip:
+            self._highs.setSolution(len(model.start), np.arange(len(model.start), dtype=np.int32), model.start)
+
+    @staticmethod
+    def _require(status: Any, action: str) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS could not {action}.")
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            scaled = value * self._scale if name == "mip_abs_gap" else value
+            self._require(self._highs.setOptionValue(name, scaled), f"set {name} to {value!r}")
+
+    def run(self, budget: Budget) -> Verdict:
+        """The solver's own word, which proves nothing yet."""
+        status = self._run(budget)
+        for rescue in _RESCUES:
+            if status == _STATUS.kUnboundedOrInfeasible:
+                return self._unbounded_or_infeasible(budget)
+            if status in _VERDICTS:
+                break
+            status = self._run_afresh(rescue, budget)
+        if status not in _VERDICTS:
+            raise SolverError(f"HiGHS ended with status '{self._highs.modelStatusToString(status)}'.")
+        return _VERDICTS[status]
+
+    def _run(self, budget: Budget) -> Any:
+        seconds = budget.remaining
+        if seconds < math.inf or self._limited:
+            # An LP's limit counts all runs of this object, a MIP's only the next.
+            self.set(time_limit=seconds + (0 if self.is_mip else self._highs.getRunTime()))
+            self._limited = seconds < math.inf
+        if self._highs.run() == highspy.HighsStatus.kError and self._highs.getModelStatus() == _STATUS.kNotset:
+            # Other code in this thread has sized HiGHS's scheduler for another thread count.
+            highspy.Highs.resetGlobalScheduler(True)
+            self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _run_afresh(self, options: dict[str, Any], budget: Budget) -> Any:
+        before = {name: self._highs.getOptionValue(name)[1] for name in options}
+        self.set(**options)
+        # Loaded anew, as HiGHS otherwise keeps the scaling that it chose before rows were added.
+        old, new = self._highs.getLp(), highspy.HighsLp()
+        for part in _LP_PARTS:
+            setattr(new, part, getattr(old, part))
+        self._require(self._highs.passModel(new), "load the model again")
+        status = self._run(budget)
+        self.set(**before)
+        return status
+
+    def _unbounded_or_infeasible(self, budget: Budget) -> Verdict:
+        cost = np.array(self._highs.getLp().col_cost_)
+        if not cost.any():
+            return "infeasible"
+        columns = np.arange(len(cost), dtype=np.int32)
+        self._highs.changeColsCost(len(cost), columns, np.zeros(len(cost)))
+        verdict = Highs.run(self, budget)
+        self._highs.changeColsCost(len(cost), columns, cost)
+        return "unbounded" if verdict == "optimal" else verdict
+
+    def watch(self, budget: Budget, work: Work, on_bounds: Callable[[float, float], None] | None = None) -> None:
+        """For long solves: obey a request to stop, count a MIP's work, and report its bounds as they move."""
+
+        def poll(event: Any) -> None:
+            event.interrupt(not budget.remaining)
+
+        self._highs.cbSimplexInterrupt.subscribe(poll)
+        self._highs.cbIpmInterrupt.subscribe(poll)
+        self.watch_search(budget, work, on_bounds)
+
+    def watch_search(self, budget: Budget, work: Work, on_bounds: Callable[[float, float], None] | None = None) -> None:
+        """HiGHS polls at the same points of a MIP's search in every run: at each node and round of cuts."""
+        highs, scale = weakref.proxy(self._highs), self._scale
+
+        def poll(event: Any) -> None:
+            if on_bounds is not None:
+                on_bounds(event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale)
+            work.done += _PIVOTS_PER_POLL * (_PIVOT_OVERHEAD + highs.getNumNz())
+            event.interrupt(work.used_up or not budget.remaining)
+
+        self._highs.cbMipInterrupt.subscribe(poll)
+
+    @property
+    def work(self) -> float:
+        """Of the last LP solve."""
+        pivots = _PIVOTS_PER_START + self._highs.getInfoValue("simplex_iteration_count")[1]
+        return float(pivots * (_PIVOT_OVERHEAD + self._highs.getNumNz()))
+
+    def on_improvement(self, listener: Callable[[Floats, float], None]) -> None:
+        def tell(event: Any) -> None:
+            listener(np.array(event.data_out.mip_solution), event.data_out.objective_function_value / self._scale)
+
+        self._highs.cbMipImprovingSolution.subscribe(tell)
+
+    @property
+    def objective(self) -> float:
+        return float(self._highs.getObjectiveValue()) / self._scale
+
+    @property
+    def bound(self) -> float:
+        if self.is_mip:
+            return float(self._highs.getInfo().mip_dual_bound) / self._scale
+        return self.objective if self._highs.getModelStatus() == _STATUS.kOptimal else -math.inf
+
+    @property
+    def has_solution(self) -> bool:
+        return bool(self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
+
+    def values(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    def row_duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual) / self._scale
+
+    def dual_ray(self) -> Floats | None:
+        _, found, ray = self._highs.getDualRay()
+        return np.array(ray) if found else None
+
+    def rows(self, chosen: Ints) -> Matrices:
+        """The model as it stands now, with these rows alone."""
+        highs, count = self._highs, self._highs.getNumCol()
+        _, _, cost, lower, upper, _ = highs.getCols(count, np.arange(count, dtype=np.int32))
+        if not len(chosen):
+            return Matrices(cost / self._scale, lower, upper, sparse.csr_array((0, count)), cost[:0], cost[:0])
+        _, _, row_lower, row_upper, entries = highs.getRows(len(chosen), chosen.astype(np.int32))
+        _, starts, columns, values = highs.getRowsEntries(len(chosen), chosen.astype(np.int32))
+        parts = (values[:entries], columns[:entries], np.append(starts, entries))
+        matrix = sparse.csr_array(parts, shape=(len(chosen), count))
+        return Matrices(cost / self._scale, lower, upper, matrix, row_lower, row_upper)
+
+    @property
+    def height(self) -> int:
+        return int(self._highs.getNumRow())
+
+    def basis(self) -> Ints:
+        """The basic variables: a column's position, or -1 minus a row's."""
+        if not self._highs.getNumNz():  # HiGHS then keeps no factors, and would crash
+            return -1 - np.arange(self._highs.getNumRow())
+        return np.array(self._highs.getBasicVariables()[1])
+
+    def set_basis(self, basic: Ints) -> None:
+        basis = highspy.HighsBasis()
+        columns, rows = np.zeros(self._highs.getNumCol(), dtype=np.int8), np.zeros(len(basic), dtype=np.int8)
+        columns[basic[basic >= 0]] = rows[-1 - basic[basic < 0]] = 1
+        basis.col_status, basis.row_status = _NONBASIC_BASIC[columns].tolist(), _NONBASIC_BASIC[rows].tolist()
+        basis.alien = False
+        self._require(self._highs.setBasis(basis), "take a basis")
+
+    def set_costs(self, columns: Ints, costs: Floats) -> None:
+        status = self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs * self._scale)
+        self._require(status, "change costs")
+
+    def set_column_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        status = self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+        self._require(status, "change column bounds")
+
+    def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
+        self._require(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper), "change row bounds")
+
+    def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
+        for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            self._require(self._highs.changeCoeff(row, column, value), "change a coefficient")
+
+    def set_integer(self, columns: Ints, integer: bool) -> None:
+        """Makes the model a MIP in these columns, or an LP again."""
+        kinds = np.full(len(columns), integer, dtype=np.uint8)
+        self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
+        self.is_mip = integer and len(columns) > 0
+
+    def add_rows(self, matrix: Floats, lower: Floats, upper: Floats) -> None:
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
+        entries = (len(rows), starts, columns.astype(np.int32), matrix[rows, columns])
+        self._require(self._highs.addRows(len(matrix), lower, upper, *entries), "add rows")
+
+    def add_columns(self, by_column: sparse.csr_array, cost: Floats, lower: Floats, upper: Floats) -> None:
+        entries = (by_column.nnz, by_column.indptr.astype(np.int32), by_column.indices.astype(np.int32), by_column.data)
+        self._require(self._highs.addCols(len(cost), cost * self._scale, lower, upper, *entries), "add columns")
+
+    def delete_columns(self, columns: Ints) -> None:
+        self._require(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "delete columns")
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._require(self._highs.deleteRows(len(rows), rows.astype(np.int32)), "delete rows")
+
+
+@contextmanager
+def leaving_threads_free() -> Iterator[None]:
+    """A thread's first solve fixes how many threads HiGHS gives it. Afterwards the caller's own may choose anew."""
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(True)

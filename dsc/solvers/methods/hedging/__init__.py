@@ -1,0 +1,115 @@
+"""Progressive hedging, a Lagrangian bound and an incumbent finder: in turn in one process, or at once on MPI ranks."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from dsc.arrays import Floats
+from dsc.execution import mpi
+from dsc.execution.budget import OutOfTime
+from dsc.model.problem import Problem
+from dsc.solvers.goals.goal import Goal
+from dsc.solvers.method import Job, Method, Steps
+from dsc.solvers.methods.hedging.bundles import Bundles
+from dsc.solvers.methods.hedging.finder import Finder
+from dsc.solvers.methods.hedging.lagrangian import Lagrangian
+from dsc.solvers.methods.hedging.ledger import Interruption, Ledger
+from dsc.solvers.methods.hedging.progressive import Hedging
+from dsc.solvers.methods.hedging.team import Orders, Team
+from dsc.solvers.result import Context
+from dsc.solvers.scaling.lens import Lens
+
+_DEFAULT_RANKS = 3
+
+
+class ProgressiveHedging(Method):
+    title = "progressive hedging"
+    save_seconds = 2.0
+    saves_each_design = True  # a launcher may kill this process when another dies
+
+    def refusal(self, problem: Problem, goal: Goal | None, solver: str) -> str | None:
+        return None if goal is None else "it optimises only the model's mean objective"
+
+    def resumes(self, problem: Problem, goal: Goal | None) -> bool:
+        return True
+
+    def state_units(self, lens: Lens) -> Mapping[str, Floats | float]:
+        cost, design = lens.cost_unit, lens.scaled.design_units
+        prices = {"weights": cost / design, "rho": cost / design**2}
+        return {
+            "bound": cost,
+            "cost": cost,
+            "incumbent": design,
+            "xbar": design,
+            "reach": design,
+            "bundle": 1,
+            **prices,
+        }
+
+    def steps(self, job: Job) -> Steps:
+        problem, context = job.problem, job.context
+        ledger = Ledger(context, convex=not problem.program.integer.any())
+        bare = problem.with_program(replace(problem.program, outcomes={}))
+        orders = Orders(bare, context.gap, context.solver, context.resume)
+        if mpi.joinable():
+            return _join(orders, context, ledger)
+        count = context.ranks or _DEFAULT_RANKS
+        if count == 1 or ledger.finished:
+            return _alone(orders, context, ledger)
+        if (launcher := mpi.find_launcher()) is None:
+            ledger.remark(
+                "It ran in one process, as no MPI library with an mpiexec was found (the extra `mpich` has one)."
+            )
+            return _alone(orders, context, ledger)
+        return _launch(launcher, count, orders, ledger)
+
+
+def _launch(launcher: mpi.Launcher, count: int, orders: Orders, ledger: Ledger) -> Steps:
+    with mpi.launch(launcher, count, f"{__name__}.rank", orders) as ranks:
+        try:
+            while not ledger.finished:
+                if (news := ranks.receive(0.05)) is not None:
+                    ledger.take(news)
+                    yield ledger.progress()
+        except mpi.RanksEnded as ending:
+            ledger.take(Interruption(f"An MPI rank was killed or exited ({ending})."))
+        yield ledger.progress()
+
+
+def _join(orders: Orders, context: Context, ledger: Ledger) -> Steps:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError):
+        size = 1
+    else:
+        size = MPI.COMM_WORLD.size
+    if size == 1:
+        ledger.remark("Each process ran alone, as no MPI library matches the launcher (srun may need --mpi=pmi2).")
+        return _alone(orders, context, ledger)
+    from dsc.solvers.methods.hedging.crew import take_part
+
+    if context.ranks not in (None, size):
+        ledger.remark(f"It ran on the {size} ranks that it was launched on, not {context.ranks}.")
+    return take_part(orders, ledger, context.budget)
+
+
+def _alone(orders: Orders, context: Context, ledger: Ledger) -> Steps:
+    def tell(news: object) -> None:
+        ledger.take(news)
+        if ledger.finished:
+            raise OutOfTime
+
+    bundles = Bundles(orders.problem, at_least=1)
+    team = Team(orders, bundles, range(bundles.count), context.budget, tell)
+    hedging, lagrangian, finder = Hedging(team), Lagrangian(team), Finder(team)
+    with suppress(OutOfTime):
+        if not ledger.finished:
+            lagrangian.start()
+            finder.start()
+        while not ledger.finished:
+            yield ledger.progress()
+            hedging.step()
+            finder.search(hedging.designs)
+            yield ledger.progress()
+            lagrangian.bound(hedging.weights)
+    yield ledger.progress()

@@ -1,0 +1,55 @@
+"""What each rank that dsc launches runs. Rank 0 passes all news on to the launching process, which ends the job."""
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+from dsc.execution.budget import Budget
+from dsc.execution.mpi import launched_rank, meet_parent
+from dsc.solvers.method import Progress
+from dsc.solvers.methods.hedging.ledger import Interruption
+
+
+@dataclass
+class Relay:
+    send: Callable[[object], None]
+    finished = False
+
+    def take(self, news: object) -> None:
+        self.send(news)
+
+    def progress(self) -> Progress:
+        return Progress()
+
+
+def _import_pyomo_quickly() -> None:
+    """Pyomo imports these parts of SciPy only to have them at hand, which doubles a rank's start-up time."""
+    unused = [name for name in ("scipy.stats", "scipy.integrate", "scipy.spatial") if name not in sys.modules]
+    sys.modules.update({name: ModuleType(name) for name in unused})
+    import_module("pyomo.environ")
+    for name in unused:
+        del sys.modules[name]
+
+
+def main(folder: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # how a launcher ends the other ranks when one dies
+    orders, send = (None, lambda news: None) if launched_rank() else meet_parent(folder)
+    os.dup2(2, 1)  # whatever a solver prints stays out of the messages
+    from mpi4py import MPI
+
+    if MPI.COMM_WORLD.size == 1:
+        send(Interruption("The launcher does not match the MPI library. Set DSC_MPI_LAUNCHER to one that does."))
+        return
+    _import_pyomo_quickly()
+    from dsc.solvers.methods.hedging.crew import take_part
+
+    for _ in take_part(orders, Relay(send), Budget()):
+        pass
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,269 @@
+"""Two ways to learn what a design costs: cheaply from the stored cuts, or exactly from the workers."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from dsc.arrays import Floats, Ints, Mask
+from dsc.execution.budget import OutOfTime
+from dsc.execution.executor import gather
+from dsc.model.problem import Problem
+from dsc.solvers.kernel.cuts import Cuts
+from dsc.solvers.kernel.duals import Duals, solve_batch, solve_integer_batch
+from dsc.solvers.kernel.estimates import Estimates, group_means
+from dsc.solvers.kernel.two_stage import SecondStage, first_stage
+from dsc.solvers.method import MANY_INTEGERS
+from dsc.solvers.methods.lshaped.informed import HeldScenarios, worth_informing
+from dsc.solvers.methods.lshaped.master import Box, Master, Proposal, Stalled
+from dsc.solvers.methods.lshaped.sizes import sizes_at_the_mean
+from dsc.solvers.result import Context, State
+from dsc.solvers.tolerances import SAME_COST
+
+_LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
+_BASIS_ROWS, _BASIS_CELLS = 100, 50_000_000  # a smaller LP is solved faster than its basis is restored
+_SMALLEST_PART = 2  # scenarios for each worker
+_TAILING_OFF = 0.02  # of a node's distance from the cutoff
+_MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
+_MODEL_ACCURACY = 0.1  # share of the promised gain that may still be an artefact of missing master cuts
+
+
+class Infeasible(Exception):
+    """Some scenario is infeasible whatever the design."""
+
+
+class UnboundedIfFeasible(Exception):
+    """The cost falls without limit from any feasible design."""
+
+
+class Oracle:
+    def __init__(
+        self, problem: Problem, context: Context, estimates: Estimates | None = None, stage: SecondStage | None = None
+    ) -> None:
+        self._context = context
+        self.first = first_stage(problem)
+        self.stage = stage or SecondStage(problem)
+        self._shared_stage = context.executor.share(self.stage)
+        self.cuts = Cuts(self.stage)
+        self._probabilities = problem.probabilities
+        self.estimates = estimates or group_means(problem, self.first)
+        self.sizes = sizes_at_the_mean(problem, self.first, self.estimates, context.budget)
+        self.master = Master(self.first, self.estimates, self.sizes, context)
+        self._held: HeldScenarios | None = None
+        integers = np.count_nonzero(np.asarray(self.first.integer))
+        self.large_tree = bool(integers > MANY_INTEGERS and not self.stage.integer.any())
+        if self.large_tree and worth_informing(self.first, self.stage):
+            mean = problem.probabilities @ problem.features
+            self._held = HeldScenarios(self.master, self.stage, self.estimates, mean)
+        # A large tree is most of the work, and each sample would search it again.
+        self.can_sample = self.stage.shares_duals and not self.large_tree
+        # Shuffled, so that any prefix is a fair sample.
+        self._order = np.random.default_rng(0).permutation(problem.size)
+        self._suspects = 0  # the scenarios at the front of the order, which were infeasible for some design
+        self._solved = 0
+        rows = len(self.stage.row_lower.base)
+        keep_bases = _BASIS_ROWS <= rows <= _BASIS_CELLS / problem.size
+        self._bases = np.zeros((problem.size, rows), dtype=np.int32) if keep_bases else None
+        self.rays: list[tuple[float, Floats]] = []
+        self._rejected: Floats | None = None
+        self._repeats = 0
+        self._checking = False
+        self._plan_costs = np.full(problem.size, np.nan)  # of the last pass's plans, where they passed their check
+
+    @property
+    def informed(self) -> bool:
+        """Whether the master holds scenarios."""
+        return self._held is not None
+
+    def state(self) -> State:
+        rays = np.reshape([np.append(*ray) for ray in self.rays], (len(self.rays), len(self.sizes.start) + 1))
+        return self.cuts.state() | {"rays": rays}
+
+    def restore(self, state: State) -> None:
+        self.cuts.restore(state)
+        for ray in state["rays"]:
+            self.add_feasibility_cut(float(ray[0]), ray[1:])
+        self._start_master()
+
+    def use_plain_master(self) -> None:
+        """For when rounding stalls an informed one. The cuts are kept."""
+        self.master, self._held = Master(self.first, self.estimates, self.sizes, self._context), None
+        for ray in self.rays:
+            self.master.add_feasibility_cut(*ray)
+        self._start_master()
+
+    def _start_master(self) -> None:
+        constants, gradients = self._group_cuts(self.sizes.start)
+        if np.isfinite(constants).all():
+            self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
+
+    def estimate(self, design: Floats) -> float:
+        """A lower bound on a design's cost, exact once all its scenarios are solved."""
+        return self._estimate(design, *self._group_cuts(design))
+
+    def _estimate(self, design: Floats, constants: Floats, gradients: Floats) -> float:
+        estimates, values = self.estimates, constants + gradients @ design
+        if self._past_limits(values).any():
+            return math.inf
+        counted = estimates.weights > 0
+        weighted = estimates.weights[counted] @ np.maximum(values, estimates.floors)[counted]
+        return float(estimates.constant + estimates.design_cost @ design + weighted)
+
+    def _past_limits(self, values: Floats) -> Mask:
+        return values > self.estimates.limits + self.estimates.slacks + _LIMIT_TOLERANCE * self.sizes.estimates
+
+    def _group_cuts(self, design: Floats) -> tuple[Floats, Floats]:
+        constants, gradients = self.cuts.best(design)
+        if np.isfinite(constants).all():
+            return self.estimates.cuts(design, constants, gradients)
+        return np.full(len(self.estimates.weights), -np.inf), np.zeros((len(self.estimates.weights), len(design)))
+
+    def propose(self, box: Box, cutoff: float, tolerance: float, integer_gap: float | None = None) -> Proposal:
+        """Minimises the stored cuts over a box, until a design below the cutoff is found or ruled out."""
+        previous = None
+        for _ in range(_MOST_ROUNDS):
+            proposal = self.master.solve(box, integer_gap, cutoff)
+            if proposal.design is None or proposal.bound >= cutoff or not self.master.has_estimates:
+                return proposal
+            constants, gradients = self._group_cuts(proposal.design)
+            error = self._estimate(proposal.design, constants, gradients) - proposal.bound
+            room = cutoff - proposal.bound if math.isfinite(cutoff) else 10 * tolerance
+            if error <= _MODEL_ACCURACY * room + (integer_gap or 0):
+                return proposal
+            values = constants + gradients @ proposal.design
+            missing = values - np.asarray(proposal.estimates)
+            if previous is not None and np.array_equal(previous, missing):
+                return proposal
+            previous = missing
+            missing = missing * self.estimates.weights
+            groups = np.flatnonzero((missing > 0.01 * missing.max()) | self._past_limits(values))
+            self.master.add_optimality_cuts(groups, constants[groups], gradients[groups])
+        raise Stalled
+
+    def propose_node(self, box: Box, cutoff: float, tolerance: float) -> Proposal:
+        """As `propose`, but in a large tree it stops at a fractional design once cuts stop lifting its bound."""
+        integer, bound = np.asarray(self.first.integer), -math.inf
+        while self.large_tree:
+            proposal = self.master.solve(box, cutoff=cutoff)
+            if (design := proposal.design) is None or proposal.bound >= cutoff or not self.master.has_estimates:
+                return proposal
+            if np.allclose(design[integer], np.round(design[integer]), rtol=0, atol=1e-9):
+                break
+            enough = _TAILING_OFF * (cutoff - proposal.bound) if cutoff < math.inf else tolerance
+            constants, gradients = self._group_cuts(design)
+            if min(proposal.bound - bound, self._estimate(design, constants, gradients) - proposal.bound) <= enough:
+                return proposal
+            self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
+            bound = proposal.bound
+        return self.propose(box, cutoff, tolerance)
+
+    def solve(self, design: Floats, sample: int, cutoff: float) -> tuple[float, bool]:
+        """Solves a sample of the scenarios, and returns the new estimate: infinite if one is infeasible.
+
+        The pass ends early, which the second value tells, once the estimate has reached the cutoff.
+        """
+        self._checking, self._plan_costs[:] = sample == len(self._order), np.nan
+        suspects, others = np.split(self._order[: sample + self._suspects], [self._suspects])
+        if len(suspects) and not self._solve_scenarios(design, suspects):
+            return math.inf, False
+        # Each pass starts where the last one ended, at the scenarios whose cuts are oldest.
+        others = np.roll(others, -self._solved)
+        size = max(_SMALLEST_PART * self._context.executor.workers, sample // 12) if cutoff < math.inf else sample
+        while True:
+            part, others = np.split(others, [size])
+            if len(part) and not self._solve_scenarios(design, part):
+                return math.inf, False
+            self._solved += len(part)
+            constants, gradients = self._group_cuts(design)
+            estimate = self._estimate(design, constants, gradients)
+            if estimate >= cutoff or not len(others):
+                self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
+                return estimate, bool(len(others))
+            size += size // 2
+
+    def plans_hold(self) -> bool:
+        """Whether the last pass left a checked plan for every scenario."""
+        return not np.isnan(self._plan_costs).any()
+
+    def plans_agree(self, design: Floats) -> bool:
+        """Whether those plans cost what the cuts say."""
+        constants, gradients = self.cuts.best(design)
+        errors = np.abs(constants + gradients @ design - self._plan_costs)
+        return bool(self._probabilities @ errors <= SAME_COST * (self._probabilities @ np.abs(self._plan_costs)))
+
+    def solve_integers(self, design: Floats, cutoff: float, gap: float) -> tuple[float, float]:
+        """A design's cost and bound with integer recourse. The cost is infinite if the bound reaches the cutoff."""
+        executor, budget = self._context.executor, self._context.budget
+        constants, gradients = self.cuts.best(design)
+        bounds = constants + gradients @ design
+        costs, own = bounds.copy(), float(self.first.constant + self.first.cost @ design)
+        task = partial(executor.submit, solve_integer_batch, self._shared_stage, design)
+        waiting, size = self._order, executor.workers
+        while len(waiting):
+            if (bound := own + float(self._probabilities @ bounds)) >= cutoff:
+                return math.inf, bound
+            chosen, waiting = np.split(waiting, [size])
+            parts = np.array_split(chosen, min(executor.workers, len(chosen)))
+            results = gather(executor, [task(part, gap, budget) for part in parts], budget.check)
+            for part, result in zip(parts, results, strict=True):
+                if result is None:
+                    raise OutOfTime
+                costs[part], bounds[part] = result
+            if np.isinf(bounds).any():
+                return math.inf, math.inf
+            size += size // 2
+        return own + float(self._probabilities @ costs), own + float(self._probabilities @ bounds)
+
+    def _solve_scenarios(self, design: Floats, scenarios: Ints) -> bool:
+        executor, budget = self._context.executor, self._context.budget
+        parts, bases = np.array_split(scenarios, min(executor.workers, len(scenarios))), self._bases
+        task = partial(executor.submit, solve_batch, self._shared_stage, design)
+        futures = [task(part, None if bases is None else bases[part], self._checking, budget) for part in parts]
+        batches = gather(executor, futures, budget.check)
+        if bases is not None:
+            for part, batch in zip(parts, batches, strict=True):
+                bases[part] = np.asarray(batch.bases)
+        self.cuts.add(Duals.join(*(batch.duals for batch in batches)))
+        for batch in batches:
+            self._plan_costs[batch.duals.scenario] = batch.costs
+        verdicts = {batch.verdict for batch in batches}
+        if "stopped" in verdicts:
+            raise OutOfTime
+        if "unbounded" in verdicts:
+            raise UnboundedIfFeasible if self._probabilities.all() else Stalled
+        for batch in batches:
+            if batch.ray is not None:
+                self._reject(design, batch.ray)
+        return "infeasible" not in verdicts
+
+    def _reject(self, design: Floats, ray: Duals) -> None:
+        constant, gradient, scenario = self.cuts.data.deepest(ray, design)
+        if constant == math.inf:
+            raise Infeasible
+        self.add_feasibility_cut(constant, gradient)
+        self._rejected = design
+        if self._held is not None:
+            self._held.rejected_by(scenario)
+        place = int(np.flatnonzero(self._order == scenario)[0])
+        self._suspects = min(self._suspects + (place >= self._suspects), 8)
+        self._order = np.append(scenario, np.delete(self._order, place))
+
+    def add_feasibility_cut(self, constant: float, gradient: Floats) -> None:
+        self.rays.append((constant, gradient))
+        self.master.add_feasibility_cut(constant, gradient)
+
+    def moved_inside(self, design: Floats, box: Box) -> Floats:
+        """The design to try. If the last cut was too shallow to shift the master, step a little past it.
+
+        Only the trial moves: a cut strengthened by a tolerance could remove the optimum.
+        """
+        if self._rejected is None or np.abs((design - self._rejected) / self.sizes.columns).max(initial=0) > 1e-9:
+            self._repeats = 0
+            return design
+        self._repeats += 1
+        constant, gradient = self.rays[-1]
+        margin = np.abs(gradient * self.sizes.columns).max(initial=0) * 10.0 ** (self._repeats - 11)
+        inside = self.master.solve_inside(box, constant + margin, gradient).design
+        if inside is None or self._repeats > 6:
+            raise Stalled
+        return np.clip(inside, box.lower, box.upper)

@@ -1,0 +1,123 @@
+"""Which methods take a problem, in what order or side by side, and when one hands over."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from dsc.errors import InputError
+from dsc.model.problem import Problem
+from dsc.solvers.goals.expectations import require_solvable
+from dsc.solvers.goals.goal import Goal
+from dsc.solvers.kernel.extensive_form import extensive_entries
+from dsc.solvers.kernel.other_solvers import pyomo_solver
+from dsc.solvers.method import MANY_INTEGERS, Method
+from dsc.solvers.methods import method_named
+from dsc.solvers.scaling import scaled
+from dsc.solvers.scaling.lens import Lens
+from dsc.solvers.settings import Settings
+
+# Entries of the extensive form, up to which HiGHS solves it before cuts could pay,
+_SMALL_ENTRIES, _SMALL_TREE_ENTRIES = 20_000, 200_000
+# it is the better bet once a partition has given up,
+_QUICK_ENTRIES = 100_000
+# and it is worth trying when another method gives up with a design to show, or with none.
+_MEDIUM_ENTRIES, _LARGE_ENTRIES = 500_000, 5_000_000
+_FEW_CELLS = 24  # past which a partition's MILP is no longer small
+# A first turn is about what the extensive form might take: this work, and as much again for each
+_TURN_WORK, _TURN_ENTRIES = 4e8, 70_000  # square of so many entries
+
+
+@dataclass(frozen=True)
+class Entrant:
+    method: Method
+    turn: float = math.inf  # the work of its first turn beside others. Each later one is longer
+    last_resort: bool = False  # it runs only while there is no design
+
+
+Round = tuple[Entrant, ...]  # these take turns
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A round runs only if those before it gave up, or said what did not pass its check."""
+
+    method: str
+    reason: str
+    rounds: tuple[Round, ...]
+    settings: Settings
+    goal: Goal | None
+    tie_breaks: Sequence[Sequence[float]]
+    resumes: bool
+
+    @property
+    def first(self) -> Method:
+        return self.rounds[0][0].method
+
+    @property
+    def spreads(self) -> bool:
+        return self.first.spreads
+
+
+def choose(
+    problem: Problem, settings: Settings, goal: Goal | None = None, tie_breaks: Sequence[Sequence[float]] = ()
+) -> Plan:
+    """Raises, with the reason, for a method or a measure that does not fit the problem."""
+    if settings.solver != "highs":
+        pyomo_solver(settings.solver)
+    if settings.ranks is not None and settings.method not in ("ph", "auto"):
+        raise InputError(f"Only --method ph runs on MPI ranks. For {settings.method}, give --workers instead.")
+    if goal is not None:
+        lens = Lens(scaled(problem), goal)
+        require_solvable(lens.problem, lens.goal or goal)
+    name, reason = settings.method, "it was asked for"
+    if name == "auto":
+        name, reason = _automatic(problem, settings, goal)
+    method = method_named(name)
+    if refusal := method.refusal(problem, goal, settings.solver):
+        raise InputError(f"{method.subject} does not apply: {refusal}. Use --method {method.instead}.")
+    rounds = _rounds(name, problem, settings, goal)
+    return Plan(name, reason, rounds, settings, goal, tie_breaks, method.resumes(problem, goal))
+
+
+def _automatic(problem: Problem, settings: Settings, goal: Goal | None) -> tuple[str, str]:
+    program = problem.program
+    if settings.ranks is not None:
+        return "ph", "MPI ranks were asked for"
+    if refusal := method_named("lshaped").refusal(problem, goal, settings.solver):
+        return "ef", f"no exact decomposition applies, as {refusal}" if goal is None else refusal
+    small = (_SMALL_ENTRIES if problem.stages == 2 else _SMALL_TREE_ENTRIES) / (10 if program.integer_recourse else 1)
+    if problem.branches == 1 or extensive_entries(problem) <= small:
+        return "ef", "the problem is too small for decomposition to pay"
+    if program.integer_recourse and program.design_size > MANY_INTEGERS:
+        return "ef", "the recourse is integer, and the first stage too large to search exactly"
+    integers = int(program.integer.sum())
+    if integers > MANY_INTEGERS and not method_named("partition").refusal(problem, goal, settings.solver):
+        return "partition", f"the first stage has {integers:,} integers, and a mean scenario bounds the recourse"
+    parts = f"{problem.size:,} scenarios" if problem.stages == 2 else f"the root's {problem.branches:,} subtrees"
+    if program.integer_recourse:
+        return "lshaped", f"the first stage is integer, so {parts} with integer recourse split exactly"
+    return "lshaped", f"{parts} are separate LPs once the first stage is fixed"
+
+
+def _rounds(name: str, problem: Problem, settings: Settings, goal: Goal | None) -> tuple[Round, ...]:
+    asked, entries = settings.method == name, extensive_entries(problem)
+    whole, cuts = Entrant(method_named("ef")), Entrant(method_named("lshaped"))
+    rescue = ((replace(whole, last_resort=entries > _MEDIUM_ENTRIES),),) if entries <= _LARGE_ENTRIES else ()
+    # With nothing for its scenarios to agree on, progressive hedging is the extensive form.
+    if name == "ef" or (name == "ph" and (problem.branches == 1 or not problem.program.design_size)):
+        # mpi-sppy copies a node's variables into each of its scenarios, which a tree of any size cannot afford.
+        by_mpisppy = asked and name == "ef" and goal is None and problem.stages == 2
+        before = ((Entrant(method_named("ef", by_mpisppy=True)),),) if by_mpisppy else ()
+        after = () if cuts.method.refusal(problem, goal, settings.solver) else ((cuts,),)
+        return (*before, (whole,), *after)
+    if name not in ("lshaped", "partition"):
+        return ((Entrant(method_named(name)),), *rescue)
+    decomposed: tuple[Round, ...] = ((cuts,), *rescue)
+    if rescue and problem.program.integer.sum() > MANY_INTEGERS and not problem.program.integer_recourse:
+        # Among many integers neither way's work can be foreseen, so they take turns.
+        turn = _TURN_WORK * (1 + (entries / _TURN_ENTRIES) ** 2)
+        race = (replace(cuts, turn=turn), replace(whole, turn=2 * turn))
+        decomposed = (race[::-1] if name == "partition" and entries <= _QUICK_ENTRIES else race,)
+    if name == "lshaped":
+        return decomposed
+    return ((Entrant(method_named(name) if asked else method_named(name, most_cells=_FEW_CELLS)),), *decomposed)

@@ -1,0 +1,107 @@
+"""Running a design by the *rule* that a goal's solve leaves. It works on the scaled problem.
+
+A rule is plain data, stored with a candidate. With a leading loss it says what each scenario minimises and keeps to.
+Otherwise it is the goal itself, and the scenarios are solved together.
+"""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dsc.arrays import Floats, Ints
+from dsc.errors import SolverError
+from dsc.execution.budget import Budget, OutOfTime
+from dsc.model.problem import Problem
+from dsc.model.transforms import after_design
+from dsc.solvers.evaluation import Evaluation, Fate, broken_place, evaluate_batch, scenario_batches
+from dsc.solvers.goals.expectations import as_expectations, solve_whole
+from dsc.solvers.goals.goal import Goal, Loss, Measure, Term
+from dsc.solvers.goals.leading import ceilings, leading_loss, operated
+from dsc.solvers.goals.losses import loss_unit
+from dsc.solvers.methods.lshaped import LShaped, joint_plans
+from dsc.solvers.result import Context, Gap
+from dsc.solvers.tolerances import LIMIT_SHARE, TYPICAL
+
+Rule = Mapping[str, Any]
+_WHOLE_ENTRIES = 200_000  # up to here a fixed design's coupled scenarios are solved as one LP
+# An optimal design sits right on its limits, where rounding alone can leave the solver no plan or no verdict.
+_EASINGS = (0.0, LIMIT_SHARE / 1000, LIMIT_SHARE / 10)
+
+
+def rule_for(problem: Problem, goal: Goal, worst: Mapping[Loss, float]) -> dict[str, Any]:
+    """`worst` are the levels to which the solve held the goal's losses."""
+    if problem.stages > 2 or (lead := leading_loss(problem, goal)) is None:
+        return {"goal": goal.as_data()}
+    held = [[loss.outcome, loss.sign, level] for loss, level in ceilings(problem, goal, lead, worst)]
+    return {"lead": [lead.outcome, lead.sign], "ceilings": held}
+
+
+def rule_batches(problem: Problem, rule: Rule | None) -> list[Ints]:
+    return [np.arange(problem.size)] if rule and "goal" in rule else scenario_batches(problem)
+
+
+def evaluate_by_rule(
+    problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: Rule | None, budget: Budget
+) -> Evaluation:
+    budget.check()
+    count = len(problem.program.outcomes)
+    if broken_place(problem, design):
+        return Evaluation.all(Fate.INFEASIBLE, scenarios, count)
+    design = np.where(problem.program.integer[: len(design)], np.round(design), design)
+    if not rule:
+        return evaluate_batch(problem, design, scenarios, gap, budget)
+    if "lead" in rule:
+        held = [(Loss(outcome, sign), level) for outcome, sign, level in rule["ceilings"]]
+        gap = Gap(0.0, gap.absolute / 10) if rule.get("exact") else gap
+        return evaluate_batch(operated(problem, Loss(*rule["lead"]), held), design, scenarios, gap, budget)
+    fixed, goal = after_design(problem, design), Goal.from_data(rule["goal"])
+    context = Context(Gap(gap.relative / 100, gap.absolute / 100), budget)
+    if (outcomes := _together(fixed, goal, context)) is None:
+        return Evaluation.all(Fate.INFEASIBLE, scenarios, count)
+    # Scenarios that no measure looks at, such as those outside a tail, are still run as well as they can be.
+    reached = [m.value(outcomes, problem.probabilities) for m in goal.measures]
+    kept = [
+        replace(m, weight=0.0, limit=v, floor=-math.inf)
+        for m, v in zip(goal.measures, reached, strict=True)
+        if m.active
+    ]
+    own = Term(1.0, "mean", Loss(next(iter(outcomes)), problem.program.sign))
+    if not any(m.weight and own in [replace(t, weight=1.0) for t in m.terms] for m in goal.measures):
+        with suppress(OutOfTime, SolverError):
+            tidied = Goal((*kept, Measure("", 1.0, (own,), 1.0)))
+            outcomes = _together(fixed, tidied, context, _EASINGS[:2]) or outcomes
+    return Evaluation(scenarios, np.full(len(scenarios), Fate.SOLVED, dtype=np.int8), np.array(list(outcomes.values())))
+
+
+def _together(
+    fixed: Problem, goal: Goal, context: Context, easings: tuple[float, ...] = _EASINGS
+) -> dict[str, Floats] | None:
+    """None if no plans keep to the goal's limits."""
+
+    def eased(measure: Measure, share: float) -> Measure:
+        if not share or measure.limit == math.inf or any(term.measure == "risk" for term in measure.terms):
+            return measure
+        floor = TYPICAL * sum(term.weight * loss_unit(fixed, term.loss) for term in measure.terms)
+        return replace(measure, limit=measure.limit + share * max(abs(measure.limit), floor))
+
+    for share in easings:
+        model = as_expectations(
+            fixed, replace(goal, measures=tuple(eased(m, share) for m in goal.measures)), context.budget
+        )
+        columns = None
+        if fixed.size * len(fixed.program.entry_row) > _WHOLE_ENTRIES and not LShaped().refusal(fixed, goal, "highs"):
+            with suppress(SolverError):
+                columns = joint_plans(model, goal.constant, context)
+        if columns is None:
+            answer, columns = solve_whole(model, context, goal.constant)
+            if answer.verdict == "open":
+                context.budget.check()
+        if columns is not None:
+            return model.outcomes(columns)
+    if answer.verdict != "infeasible":
+        raise SolverError(answer.trouble or "The recourse is unbounded.")
+    return None

@@ -1,0 +1,47 @@
+"""How large a problem's numbers are, over its scenarios."""
+
+from functools import cached_property
+
+import numpy as np
+
+from dsc.arrays import Floats
+from dsc.model.problem import Problem
+from dsc.model.program import Affine
+from dsc.model.transforms import INFINITE
+
+_SAMPLE = 64  # scenarios from which a typical size is taken
+
+
+class Extents:
+    def __init__(self, problem: Problem) -> None:
+        self._features = problem.features
+        possible = np.flatnonzero(problem.probabilities)
+        self._sample = problem.features[possible[:: -(-len(possible) // _SAMPLE)]]
+
+    @cached_property
+    def _box(self) -> tuple[Floats, Floats]:
+        return self._features.min(axis=0), self._features.max(axis=0)
+
+    def span(self, numbers: Affine) -> tuple[Floats, Floats]:
+        """Limits that each number keeps to in every scenario."""
+        slope, count = numbers.slope, len(numbers.base)
+        if not slope.nnz:
+            return numbers.base, numbers.base
+        owners = np.repeat(np.arange(count), np.diff(slope.indptr))
+        with np.errstate(invalid="ignore", over="ignore"):
+            ends = [np.where(slope.data == 0, 0.0, slope.data * end[slope.indices]) for end in self._box]
+            low, high = (numbers.base + np.bincount(owners, pick(*ends), count) for pick in (np.minimum, np.maximum))
+        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+    def sizes(self, numbers: Affine) -> Floats:
+        """Each number's geometric mean where it is neither zero nor infinite; zero if it never is."""
+        sizes = np.abs(numbers.base)
+        if len(random := np.flatnonzero(numbers.random)):
+            with np.errstate(invalid="ignore", over="ignore"):
+                table = np.abs(numbers[random].at(self._sample))
+            counted = (table > 0) & (table < INFINITE)
+            means = np.log2(np.where(counted, table, 1.0)).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
+            sizes[random] = 2.0**means
+            if len(rare := random[~counted.any(axis=0)]):
+                sizes[rare] = np.abs(self.span(numbers)).max(axis=0)[rare]
+        return np.where(sizes < INFINITE, sizes, 0.0)

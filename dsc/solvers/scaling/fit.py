@@ -1,0 +1,165 @@
+"""How large each variable and each row's terms are likely to be, as base-2 logarithms.
+
+The matrix gives sizes relative to each other: a row's terms should be alike (Curtis and Reid, 1972). *Anchors*, which
+are right-hand sides, bounds and the coefficients of binaries, then fix each connected part's level. A change of units
+moves every estimate by just that change, so the scaled problem stays the same.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsc.arrays import Floats, Ints, Mask
+from dsc.model.program import Program
+from dsc.solvers.scaling.extents import Extents
+
+_STEPS, _SETTLED = 200, 0.02  # of conjugate gradients; the error left, in bits
+_STRAY, _STRAY_WEIGHT = 30, 1e-4  # an entry this many bits below both its row and its column may be mere rounding
+_CLUSTER = 14  # limits more bits than this above the lowest ones are taken for "no limit" or a big-M
+_REACH, _NOISE = 10, 40  # an anchor that is off by between these many bits pulls its row or column along
+# How far an anchor is trusted. Data and balances give true sizes; a limit may be loose, and a least value a token.
+_DATUM, _DEMAND, _LIMIT = 0, 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    columns: Floats
+    rows: Floats  # NaN for a row without a variable that has a size
+
+
+@dataclass(frozen=True, eq=False)
+class _Graph:
+    """Nodes are the columns and then the rows. An edge asks that `size[row] - size[column] = rise`."""
+
+    count: int
+    column: Ints
+    row: Ints
+    rise: Floats
+    weight: Floats
+
+    def spread(self, flows: Floats) -> Floats:
+        return np.subtract(np.bincount(self.row, flows, self.count), np.bincount(self.column, flows, self.count))
+
+
+@dataclass(frozen=True, eq=False)
+class _Anchors:
+    node: Ints
+    size: Floats
+    trust: Ints
+
+
+def estimate(program: Program, extents: Extents, entries: Floats) -> Estimate:
+    """`entries` are the sizes of the matrix's entries."""
+    width, count = len(program.stage), len(program.stage) + len(program.row_names)
+    lower, upper = extents.span(program.col_lower)[0], extents.span(program.col_upper)[1]
+    binary = program.integer & (lower > -1.5) & (upper < 1.5)
+    logs = np.log2(np.where(entries > 0, entries, 1.0))
+    linked, switched = ((entries > 0) & (binary[program.entry_col] == kind) for kind in (False, True))
+    column, row, rise = program.entry_col[linked], program.entry_row[linked] + width, logs[linked]
+    largest = np.full(count, -np.inf)
+    np.maximum.at(largest, np.r_[column, row], np.r_[rise, rise])
+    stray = rise < np.minimum(largest[column], largest[row]) - _STRAY
+    graph = _Graph(count, column, row, rise, np.where(stray, _STRAY_WEIGHT, 1.0))
+    anchors = _anchors(program, extents, program.entry_row[switched] + width, logs[switched])
+
+    parts, none = _connected_parts(graph), np.zeros(count)
+    sizes = _least_squares(graph, none, none, none)
+    levels = _levels(parts[anchors.node], anchors.size - sizes[anchors.node], anchors.trust, count)
+    anchored = ~np.isnan(levels[parts])
+    sizes = _pulled(graph, sizes + np.nan_to_num(levels)[parts], anchors)
+    sizes += _levels_by_cost(parts, anchored | np.r_[binary, none[width:] > 0], sizes, extents, program)[parts]
+    sizes[:width][binary] = 0.0
+    return Estimate(sizes[:width], np.where(np.isfinite(largest), sizes, np.nan)[width:])
+
+
+def _anchors(program: Program, extents: Extents, switched_rows: Ints, switches: Floats) -> _Anchors:
+    found = [(switched_rows, switches, np.full(len(switches), _LIMIT))]
+    balance = program.row_lower.base == program.row_upper.base
+    for side, sign, is_row in (
+        (program.row_lower, 1, True),
+        (program.row_upper, -1, True),
+        (program.col_lower, 1, False),
+        (program.col_upper, -1, False),
+    ):
+        sizes = extents.sizes(side)
+        demands = is_row & (sign * side.base > 0)
+        trust = np.where(side.random | (balance if is_row else False), _DATUM, np.where(demands, _DEMAND, _LIMIT))
+        given = np.flatnonzero(sizes)
+        found.append((given + is_row * len(program.stage), np.log2(sizes[given]), trust[given]))
+    return _Anchors(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def _connected_parts(graph: _Graph) -> Ints:
+    """For each node, the first node of its part. Importing SciPy's routine takes longer than a small solve."""
+    first = np.arange(graph.count)
+    while ((one := first[graph.column]) != (other := first[graph.row])).any():
+        np.minimum.at(first, np.maximum(one, other), np.minimum(one, other))
+        while ((above := first[first]) != first).any():
+            first = above
+    return first
+
+
+def _least_squares(graph: _Graph, start: Floats, pulls: Floats, targets: Floats) -> Floats:
+    """Fits the edges, and each node to its target with the weight of its pull, by conjugate gradients."""
+
+    def times(sizes: Floats) -> Floats:
+        return graph.spread(graph.weight * (sizes[graph.row] - sizes[graph.column])) + pulls * sizes
+
+    ends = np.bincount(np.r_[graph.row, graph.column], np.tile(graph.weight, 2), graph.count) + pulls
+    inverse, sizes = 1 / np.where(ends > 0, ends, 1.0), start.copy()
+    residual = graph.spread(graph.weight * graph.rise) + pulls * targets - times(sizes)
+    direction, previous = np.zeros(graph.count), 1.0
+    for _ in range(_STEPS):
+        wanted = residual * inverse
+        if np.abs(wanted).max(initial=0) < _SETTLED:
+            break
+        present = float((residual * wanted).sum())
+        direction, previous = wanted + present / previous * direction, present
+        change = times(direction)
+        step = present / float((direction * change).sum())
+        sizes, residual = sizes + step * direction, residual - step * change
+    return sizes
+
+
+def _quantiles(groups: Ints, values: Floats, share: float, count: int) -> Floats:
+    """For each group, and NaN for an empty one."""
+    members, found = np.bincount(groups, minlength=count), np.full(count, np.nan)
+    places = np.cumsum(members) - members + (share * (members - 1)).astype(int)
+    found[members > 0] = values[np.lexsort((values, groups))][places[members > 0]]
+    return found
+
+
+def _levels(parts: Ints, offsets: Floats, trust: Ints, count: int) -> Floats:
+    """What to add to each part's sizes: the median of what its most trusted anchors ask for."""
+    best = np.full(count, _LIMIT)
+    np.minimum.at(best, parts, trust)
+    counted: Mask = trust == best[parts]
+    lowest = _quantiles(parts[counted], offsets[counted], 0.05, count)
+    counted &= (trust < _LIMIT) | (offsets <= lowest[parts] + _CLUSTER)
+    return _quantiles(parts[counted], offsets[counted], 0.5, count)
+
+
+def _pulled(graph: _Graph, sizes: Floats, anchors: _Anchors) -> Floats:
+    """Where one part holds both large and small quantities, the matrix and the anchors share the difference."""
+    offsets = anchors.size - sizes[anchors.node]
+    far = (np.abs(offsets) > _REACH) & (offsets > -_NOISE) & ((anchors.trust < _LIMIT) | (offsets < 0))
+    far &= (offsets < _NOISE) | (anchors.node >= graph.row.min(initial=0))
+    if not far.any():
+        return sizes
+    # The anchors that agree hold the rest in place.
+    holding = far | ((np.abs(offsets) <= _REACH) & (anchors.trust < _LIMIT)) | (np.abs(offsets) < 1)
+    targets = sizes[anchors.node] + offsets - np.clip(offsets, -_REACH, _REACH)
+    pulls = np.bincount(anchors.node, holding, graph.count).astype(float)
+    means = np.bincount(anchors.node, holding * targets, graph.count) / np.maximum(pulls, 1)
+    return _least_squares(graph, sizes, pulls, means)
+
+
+def _levels_by_cost(parts: Ints, anchored: Mask, sizes: Floats, extents: Extents, program: Program) -> Floats:
+    """A part without anchors has no size of its own. It takes the one at which it costs as much as the others."""
+    costs = extents.sizes(program.cost.coefficients)
+    priced = np.flatnonzero(costs)
+    spending, free = np.log2(costs[priced]) + sizes[priced], ~anchored[priced]
+    if free.all() or not free.any():
+        return np.zeros(len(parts))
+    own = _quantiles(parts[priced[free]], spending[free], 0.5, len(parts))
+    return np.nan_to_num(np.median(spending[~free]) - own)
