@@ -14,7 +14,7 @@ from dsc.model.program import Program
 from dsc.solvers.scaling.extents import Extents
 
 _STEPS, _SETTLED = 200, 0.02  # of conjugate gradients; the error left, in bits
-_STRAY, _STRAY_WEIGHT = 30, 1e-4  # an entry this many bits below both its row and its column may be mere rounding
+_STRAY = 30  # an entry this many bits below both its row's and its column's largest may be mere rounding
 _CLUSTER = 14  # limits more bits than this above the lowest ones are taken for "no limit" or a big-M
 _REACH, _NOISE = 10, 40  # an anchor that is off by between these many bits pulls its row or column along
 # How far an anchor is trusted. Data and balances give true sizes; a limit may be loose, and a least value a token.
@@ -35,7 +35,9 @@ class _Graph:
     column: Ints
     row: Ints
     rise: Floats
-    weight: Floats
+
+    def only(self, edges: Mask) -> "_Graph":
+        return _Graph(self.count, self.column[edges], self.row[edges], self.rise[edges])
 
     def spread(self, flows: Floats) -> Floats:
         return np.subtract(np.bincount(self.row, flows, self.count), np.bincount(self.column, flows, self.count))
@@ -59,17 +61,28 @@ def estimate(program: Program, extents: Extents, entries: Floats) -> Estimate:
     largest = np.full(count, -np.inf)
     np.maximum.at(largest, np.r_[column, row], np.r_[rise, rise])
     stray = rise < np.minimum(largest[column], largest[row]) - _STRAY
-    graph = _Graph(count, column, row, rise, np.where(stray, _STRAY_WEIGHT, 1.0))
+    graph = _Graph(count, column, row, rise)
     anchors = _anchors(program, extents, program.entry_row[switched] + width, logs[switched])
 
-    parts, none = _connected_parts(graph), np.zeros(count)
-    sizes = _least_squares(graph, none, none, none)
-    levels = _levels(parts[anchors.node], anchors.size - sizes[anchors.node], anchors.trust, count)
-    anchored = ~np.isnan(levels[parts])
-    sizes = _pulled(graph, sizes + np.nan_to_num(levels)[parts], anchors)
-    sizes += _levels_by_cost(parts, anchored | np.r_[binary, none[width:] > 0], sizes, extents, program)[parts]
+    sizes, parts, anchored = _fitted(graph.only(~stray), anchors)
+    # Units alone can make an entry that small. It is rounding only if its term is that small too.
+    rounding = stray & (sizes[column] + rise < sizes[row] - _STRAY)
+    rounding &= (parts[column] == parts[row]) | (anchored[column] & anchored[row])
+    if (rounding != stray).any():
+        sizes, parts, anchored = _fitted(graph.only(~rounding), anchors)
+    sizes += _levels_by_cost(
+        parts, anchored | np.r_[binary, np.zeros(count - width, dtype=bool)], sizes, extents, program
+    )[parts]
     sizes[:width][binary] = 0.0
     return Estimate(sizes[:width], np.where(np.isfinite(largest), sizes, np.nan)[width:])
+
+
+def _fitted(graph: _Graph, anchors: _Anchors) -> tuple[Floats, Ints, Mask]:
+    """For each node: its size, its connected part, and whether that part has an anchor."""
+    parts, none = _connected_parts(graph), np.zeros(graph.count)
+    sizes = _least_squares(graph, none, none, none)
+    levels = _levels(parts[anchors.node], anchors.size - sizes[anchors.node], anchors.trust, graph.count)[parts]
+    return _pulled(graph, sizes + np.nan_to_num(levels), anchors), parts, ~np.isnan(levels)
 
 
 def _anchors(program: Program, extents: Extents, switched_rows: Ints, switches: Floats) -> _Anchors:
@@ -103,11 +116,11 @@ def _least_squares(graph: _Graph, start: Floats, pulls: Floats, targets: Floats)
     """Fits the edges, and each node to its target with the weight of its pull, by conjugate gradients."""
 
     def times(sizes: Floats) -> Floats:
-        return graph.spread(graph.weight * (sizes[graph.row] - sizes[graph.column])) + pulls * sizes
+        return graph.spread(sizes[graph.row] - sizes[graph.column]) + pulls * sizes
 
-    ends = np.bincount(np.r_[graph.row, graph.column], np.tile(graph.weight, 2), graph.count) + pulls
+    ends = np.bincount(np.r_[graph.row, graph.column], minlength=graph.count) + pulls
     inverse, sizes = 1 / np.where(ends > 0, ends, 1.0), start.copy()
-    residual = graph.spread(graph.weight * graph.rise) + pulls * targets - times(sizes)
+    residual = graph.spread(graph.rise) + pulls * targets - times(sizes)
     direction, previous = np.zeros(graph.count), 1.0
     for _ in range(_STEPS):
         wanted = residual * inverse

@@ -13,7 +13,8 @@ from dsc.solvers.tolerances import TYPICAL
 
 # A model whose variables and rows all have such sizes keeps its own units, as whole coefficients help a MILP solver.
 _PLAIN_SIZES, _PLAIN_MEDIAN = (2.0**-6, 2.0**22), (1.0, 2.0**17)
-_PLAIN_COEFFICIENTS = (0.25, 1e3)  # the same for an outcome
+_PLAIN_SPREAD = 1e7  # of its costs, past which it does so only if that brings them no further apart
+_PLAIN_COEFFICIENTS = (0.25, 1e3)  # with which an outcome keeps its unit
 _LARGEST_COEFFICIENT = 1e7  # of an outcome, which may become a row, unless its cheap terms would then be
 _SMALLEST_COEFFICIENT = 1e-3  # smaller than this
 _LEAST_INTEGER_ENTRY = 2.0**-10  # so that a step of one stays well above the tolerances
@@ -62,7 +63,9 @@ def units_for(program: Program, extents: Extents) -> Units:
         sides = np.maximum(extents.sizes(program.row_lower), extents.sizes(program.row_upper))[empty]
         rows[empty] = 2.0 ** np.round(np.log2(np.clip(sides, 1e-3, 1.0)))
     found = np.r_[columns[~integer], rows] * TYPICAL
-    if not len(found) or (_within(found, _PLAIN_SIZES) and _within(np.median(found), _PLAIN_MEDIAN)):
+    costs = extents.sizes(program.cost.coefficients)
+    plain = not len(found) or (_within(found, _PLAIN_SIZES) and _within(np.median(found), _PLAIN_MEDIAN))
+    if plain and _spread(costs) <= max(_PLAIN_SPREAD, _spread(costs * columns)):
         columns, rows = np.ones(len(columns)), np.ones(count)
 
     def unit_of(outcome: Outcome) -> OutcomeUnit:
@@ -77,6 +80,10 @@ def units_for(program: Program, extents: Extents) -> Units:
         return OutcomeUnit(unit, cheap / unit)
 
     return Units(columns, rows, unit_of(program.cost), {name: unit_of(o) for name, o in program.outcomes.items()})
+
+
+def _spread(sizes: Floats) -> float:
+    return float(sizes.max() / sizes[sizes > 0].min()) if sizes.any() else 1.0
 
 
 def _within(sizes: Floats | np.floating, limits: tuple[float, float]) -> bool:
