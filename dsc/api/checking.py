@@ -1,7 +1,7 @@
 """`dsc.check`: everything short of solving."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from dsc.arrays import Sense
 from dsc.model.problem import Problem
 from dsc.solvers.plan import choose
+from dsc.solvers.scaling import scaled
+from dsc.solvers.scaling.ranges import extremes, ranges
 from dsc.study.coordinator import start_searches
 from dsc.study.target import ScenarioTable, Target, open_study
 
@@ -30,6 +32,10 @@ class Check:
     subruns: int
     method: str
     reason: str
+    # The least and greatest size of the coefficients, right-hand sides, bounds and costs, over all scenarios.
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    scaled_ranges: dict[str, list[float]] = field(default_factory=dict)
+    extremes: list[dict[str, str]] = field(default_factory=list)  # kind, name and reason, worst first
 
 
 def check(
@@ -58,6 +64,9 @@ def check(
         subruns=sum(len(search.subruns) for search in start_searches(study)),
         method=choice.method,
         reason=choice.reason,
+        ranges=ranges(problem),
+        scaled_ranges=ranges(scaled(problem).problem),
+        extremes=[asdict(each) for each in extremes(scaled(problem))],
     )
 
 

@@ -12,6 +12,8 @@ from dsc.errors import Exit
 
 _MOST_VARIABLES = 60
 
+_EXTREMES_SHOWN = 8
+
 
 @stoppable
 def solve(
@@ -162,7 +164,7 @@ def check(
     settings: flags.Set = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Validate a study or model, and show its size, structure and method."""
+    """Validate a study or model, and show its size, structure, method and the ranges of its numbers."""
     from dsc.api import checking
     from dsc.cli.display import progress_on_stderr
     from dsc.errors import listed
@@ -192,5 +194,17 @@ def check(
             ("Criteria", listed(found.criteria, 12)),
             ("Subruns", f"{found.subruns:,} to begin with"),
             ("Method", f"{found.method}: {found.reason}"),
+            *(
+                (kind.capitalize(), _span(ends) + f" ({_span(scaled)} once scaled)" * (scaled != ends))
+                for kind, ends in found.ranges.items()
+                for scaled in [found.scaled_ranges.get(kind, ends)]
+            ),
+            *(("Extreme", "{kind} {name}: {reason}".format(**each)) for each in found.extremes[:_EXTREMES_SHOWN]),
         ]
     )
+    if (more := len(found.extremes) - _EXTREMES_SHOWN) > 0:
+        typer.echo(f"--json lists {more:,} more that stay extreme after scaling.")
+
+
+def _span(ends: list[float]) -> str:
+    return "{:.2g} to {:.2g}".format(*ends)

@@ -47,6 +47,9 @@ class Epsilon(Search):
             )
         return self
 
+    def cells(self) -> int:
+        return min(math.prod(self.counts), MOST_CELLS) + self.refine
+
     def rounds(self, brief: Brief) -> Rounds:
         grid = self.grid(brief)
         yield from grid.payoff()

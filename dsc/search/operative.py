@@ -41,6 +41,12 @@ class Operative(Search):
             raise ValueError("candidate picks a row of a design file. Give that file as design, or leave it out")
         return self
 
+    def options(self) -> list[tuple[str, Option]]:
+        return [(self.option, value) for value in (*self.values, self.design_at) if value is not None]
+
+    def cells(self) -> int:
+        return len(self.values)
+
     def rounds(self, brief: Brief) -> Rounds:
         goal, settings = brief.goal(), brief.settings.with_method("auto")
         policies = [{self.option: value} for value in self.values]

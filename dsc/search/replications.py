@@ -40,6 +40,13 @@ class Replications(Search):
             raise ValueError(f"max_evaluation ({self.max_evaluation:,}) must be at least evaluation")
         return self
 
+    def samples(self) -> dict[str, int]:
+        grown = {} if self.relative_error is None else {"The replications' max_evaluation": self.max_evaluation}
+        return {"Each replication": self.scenarios or 0, "The replications' evaluation": self.evaluation, **grown}
+
+    def cells(self) -> int:
+        return self.count
+
     def rounds(self, brief: Brief) -> Rounds:
         if brief.goal() is not None:
             raise InputError(

@@ -94,6 +94,23 @@ Rounds = Generator[list[Subrun], list[Result], Findings | None]
 class Search(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
+    # A server takes any key of a search, and holds what the next four report to its limits.
+
+    def files(self) -> list[Path]:
+        return [value for _, value in self if isinstance(value, Path)]
+
+    def options(self) -> list[tuple[str, Option]]:
+        """The model options that it sets, with each of their values."""
+        return []
+
+    def samples(self) -> dict[str, int]:
+        """The size of each sample that it draws, by what a message calls it."""
+        return {}
+
+    def cells(self) -> int:
+        """How many subruns its keys ask for."""
+        return 0
+
     def rounds(self, brief: Brief) -> Rounds:
         """Yields subruns that can run at once, is sent their results in the same order, and returns what it found.
 

@@ -20,6 +20,12 @@ class Sweep(Search):
             raise ValueError("a value is listed twice")
         return values
 
+    def options(self) -> list[tuple[str, Option]]:
+        return [(self.option, value) for value in self.values]
+
+    def cells(self) -> int:
+        return len(self.values)
+
     def rounds(self, brief: Brief) -> Rounds:
         source, settings = brief.source, brief.settings
         levels = [{self.option: value} for value in self.values]

@@ -11,7 +11,6 @@ from pydantic import BaseModel
 from dsc.errors import InputError, listed, suggest
 from dsc.model.smps import is_smps
 from dsc.model.smps.text import text_lines
-from dsc.search.operative import Operative
 from dsc.service import catalogue, fields
 from dsc.service.settings import Settings
 from dsc.service.sizes import check_sizes
@@ -85,8 +84,9 @@ def _uploaded(request: Request, uploads: Path, names: list[str], settings: Setti
         fields.check_option(name, value)
     if not table and spec.scenarios.file is not None:
         table = _among(names, str(spec.scenarios.file), "scenarios.file")
-    designs = [search.design for search in spec.search if isinstance(search, Operative)]
-    own = {_among(names, str(design), "An operative search's design") for design in designs if isinstance(design, Path)}
+    own = {
+        _among(names, str(path), f"The file of the {each.type} search") for each in spec.search for path in each.files()
+    }
 
     source = _source(inner_path(spec.model.source, "model.source"), uploads, names, {target, table, *own}, settings)
     if spec.scenarios.sampler is not None and source.suffix == ".py" and not source.is_relative_to(uploads):

@@ -1,4 +1,5 @@
-"""The keys and option values that a study may have on a server. Whatever is not listed here is refused."""
+"""The keys and option values that a study may have on a server. A search declares its own keys; any other
+that is not listed here is refused."""
 
 import re
 from collections.abc import Iterator
@@ -7,8 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from dsc.errors import InputError
-from dsc.search.operative import Operative
-from dsc.search.sweep import Sweep
+from dsc.search.subrun import Search
 from dsc.study.file import StudyFile
 
 # Before adding a key: if it names a file or code, confine it in admission.py; if it sets a size, count it in sizes.py.
@@ -19,16 +19,6 @@ ALLOWED = {
     "Distribution": "type mean sd cv low mode high values probabilities min max relative correlation",
     "Correlation": "between value same_index",
     "Settings": "method gap absolute_gap time_limit solver objective bounds",
-    "Single": "type",
-    "Sweep": "type option values mean_value",
-    "PerScenario": "type batch_size baseline method",
-    "Epsilon": "type objectives points ranges refine mean_value reduce",
-    "Fuzzy": "type objectives weights ranges memberships",
-    "Ratio": "type numerator denominator sense",
-    "Operative": "type option values design candidate design_at",
-    "Replications": "type count scenarios evaluation confidence relative_error max_evaluation",
-    "Value": "type",
-    "Reduced": "type scenarios scale",
     "AnalysisSpec": "criteria tolerance order correlations reduce keep electre",
     "Validation": "scenarios confidence",
 }
@@ -48,7 +38,7 @@ def check_keys(spec: StudyFile) -> None:
 
 
 def _unlisted(value: Any, place: str) -> Iterator[str]:
-    if isinstance(value, BaseModel):
+    if isinstance(value, BaseModel) and not isinstance(value, Search):
         for key in sorted(value.model_fields_set):
             if key not in ALLOWED.get(type(value).__name__, "").split():
                 yield f"{place}{key}"
@@ -62,10 +52,7 @@ def option_values(spec: StudyFile) -> Iterator[tuple[str, Any]]:
     """Every value that the study would hand to its model."""
     yield from spec.model.options.items()
     for search in spec.search:
-        if isinstance(search, Sweep | Operative):
-            yield from ((search.option, value) for value in search.values)
-        if isinstance(search, Operative) and search.design_at is not None:
-            yield search.option, search.design_at
+        yield from search.options()
 
 
 def check_option(name: str, value: Any) -> None:

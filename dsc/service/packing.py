@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dsc.errors import InputError
-from dsc.search.operative import Operative
 from dsc.study.coordinator import start_searches
 from dsc.study.target import open_study
 from dsc.tables.loading import split_sheet
@@ -31,7 +30,7 @@ def pack(
         if source.suffix == ".py" or not source.exists():
             start_searches(study)
         read = study.source.files()
-    designs = [search.design for search in spec.search if isinstance(search, Operative)]
+    designs = [path for search in spec.search for path in search.files()]
     named = [folder / split_sheet(path)[0] for path in (spec.scenarios.file, *designs) if isinstance(path, Path)]
 
     table = scenario_file and Path(split_sheet(scenario_file)[0]).resolve()

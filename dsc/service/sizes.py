@@ -5,12 +5,6 @@ from collections.abc import Iterator
 from math import prod
 
 from dsc.errors import InputError
-from dsc.search.epsilon import Epsilon
-from dsc.search.grid import MOST_CELLS
-from dsc.search.operative import Operative
-from dsc.search.replications import Replications
-from dsc.search.subrun import Search
-from dsc.search.sweep import Sweep
 from dsc.service.fields import option_values
 from dsc.service.settings import Limits
 from dsc.study.file import StudyFile
@@ -24,7 +18,7 @@ def check_sizes(spec: StudyFile, limits: Limits) -> None:
         raise InputError(f"The study has {len(spec.search):,} searches, and a server takes {MOST_SEARCHES}. Split it.")
     for place, count in _samples(spec):
         check_scenarios(place, count, limits)
-    if (cells := sum(map(_cells, spec.search))) > limits.cells:
+    if (cells := sum(search.cells() for search in spec.search)) > limits.cells:
         raise InputError(
             f"The searches have {cells:,} grid cells, and this server's limit is {limits.cells:,}. "
             "Use fewer points or values."
@@ -42,19 +36,7 @@ def _samples(spec: StudyFile) -> Iterator[tuple[str, int]]:
     if spec.validation is not None:
         yield "[validation]", spec.validation.scenarios
     for search in spec.search:
-        if isinstance(search, Replications):
-            yield "Each replication", search.scenarios or 0
-            yield "The replications' evaluation", search.evaluation
-            if search.relative_error is not None:
-                yield "The replications' max_evaluation", search.max_evaluation
+        yield from search.samples().items()
     for name, value in option_values(spec):
         if name.lstrip("-").replace("-", "_") in _COUNTING_OPTIONS:
             yield f"With the option {name}, the study", prod(map(int, re.findall(r"\d{1,20}", str(value))))
-
-
-def _cells(search: Search) -> int:
-    if isinstance(search, Epsilon):
-        return min(prod(search.counts), MOST_CELLS) + search.refine
-    if isinstance(search, Sweep | Operative):
-        return len(search.values)
-    return search.count if isinstance(search, Replications) else 0

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from served import MODELS, NEWSVENDOR, TOKEN, accepted, idle_app, study_text, submit, write_files
 
 from dsc.errors import InputError
+from dsc.search.subrun import Search
 from dsc.service import fields
 from dsc.service.admission import Request, admit
 from dsc.service.catalogue import example_studies
@@ -288,7 +289,7 @@ def test_every_example_passes_the_default_limits_also_as_an_upload(tmp_path, nam
 
 def test_every_key_of_a_study_has_been_judged(tmp_path, monkeypatch):
     def keys(annotation):
-        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel) and not issubclass(annotation, Search):
             for name, field in annotation.model_fields.items():
                 yield annotation.__name__, name
                 yield from keys(field.annotation)
