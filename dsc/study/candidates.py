@@ -38,11 +38,10 @@ def merge(proposals: list[Proposal], units: Floats | float = 1.0) -> list[Candid
     candidates: list[Candidate] = []
     by_policy: dict[str, list[int]] = {}
     designs = np.empty((len(proposals), len(proposals[0].design) if proposals else 0))
+    near_zero = _EQUAL * np.minimum(units, 1)
     for proposal in proposals:
         rivals = by_policy.setdefault(json.dumps([proposal.policy, proposal.rule], sort_keys=True), [])
-        equal = np.isclose(designs[rivals], proposal.design, rtol=_EQUAL, atol=_EQUAL * np.minimum(units, 1)).all(
-            axis=1
-        )
+        equal = np.isclose(designs[rivals], proposal.design, rtol=_EQUAL, atol=near_zero).all(axis=1)
         if not equal.any():
             rivals.append(len(candidates))
             designs[len(candidates)] = proposal.design

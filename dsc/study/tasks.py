@@ -4,6 +4,8 @@ import threading
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from dsc.arrays import Floats
 from dsc.execution.budget import Budget
 from dsc.execution.executor import Executor, Inline
@@ -83,6 +85,5 @@ def _solve_leg(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None) ->
     keep = not finished or subrun.keep_cuts or (here is not None and result.stopped)
     state = packed(states[0]) if states and keep else leg.state if not finished else None
     offered = subrun.role == "solve" and choice.method in ("ef", "ph") and subrun.goal is None
-    return Solved(
-        result, choice.method, leg.spent + budget.elapsed, finished, state, incumbents[-_MOST_INCUMBENTS:] * offered
-    )
+    beaten = [each for each in incumbents[-_MOST_INCUMBENTS:] if not (finished and np.all(each == result.design))]
+    return Solved(result, choice.method, leg.spent + budget.elapsed, finished, state, beaten * offered)

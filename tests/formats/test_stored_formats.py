@@ -1,6 +1,7 @@
 """What earlier releases stored opens whole."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -27,6 +28,9 @@ def assert_holds(new, old, place=""):
     elif isinstance(old, list):
         for number, pair in enumerate(zip(new, old, strict=True)):
             assert_holds(*pair, f"{place}/{number}")
+    elif isinstance(old, str) and re.fullmatch(r"-?\d+\.\d+", old):
+        # A table's mean is summed anew, and its last digit depends on the processor.
+        assert float(new) == pytest.approx(float(old), rel=1e-14), place
     else:
         assert new == (pytest.approx(old) if isinstance(old, float) else old), place
 

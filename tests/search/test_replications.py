@@ -29,7 +29,7 @@ def exact(subrun):
         order = best_order(demands)
         cost = -profits(order, demands).mean()
         return Result("optimal", cost, cost, np.array([order]))
-    outcomes = [profits(subrun.method.solve.args[0][0], demands).tolist()]
+    outcomes = [profits(subrun.method.run.args[0][0], demands).tolist()]
     return Result("optimal", details={"outcomes": outcomes, "infeasible": 0, "beyond_rule": 0})
 
 
@@ -140,7 +140,7 @@ def test_failed_evaluations_are_reported_and_tried_again(tmp_path, monkeypatch):
         return evaluate(problem, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr("dsc.search.trials.evaluate_by_rule", broken)
+        patch.setattr("dsc.search.trials.evaluate", broken)
         replications, value, validation = run(written, tmp_path).findings
     assert replications["value"] and replications["gap_withheld"] == "failed"
     assert value["vss"]["status"] == "unknown" and all(design["failed"] for design in validation["designs"])

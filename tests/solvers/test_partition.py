@@ -75,8 +75,7 @@ def best_for(shop, levels):
 def test_auto_takes_it_for_many_integers_and_hands_over_if_cells_are_many(own_demands):
     solution = dsc.solve(study(own_demands=own_demands), gap=1e-6)
     assert (solution.method, solution.status) == ("partition", "optimal")
-    assert ("took over, as a partition would need" in solution.message) == own_demands
-    assert ("extensive form finished" in solution.message) == own_demands
+    assert ("The extensive form took over, as a partition would need" in solution.message) == own_demands
     levels = open_study(study(own_demands=own_demands)).source.problem().features
     assert solution.objective == pytest.approx(sum(best_for(shop, levels[:, shop * own_demands]) for shop in range(30)))
 
