@@ -19,7 +19,7 @@ _EXTREMES_SHOWN = 8
 def solve(
     target: flags.Target,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="auto (the default), ef, ph, lshaped, partition or rolling.")
+        str | None, typer.Option(metavar="NAME", help="auto (the default), or a method such as ef, lshaped or ph.")
     ] = None,
     gap: Annotated[
         float | None, typer.Option(metavar="G", help="The relative gap. Default: 1e-4 with integers, else 1e-7.")

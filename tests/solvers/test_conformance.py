@@ -121,7 +121,7 @@ def test_a_large_tree_that_dives_agrees_too(monkeypatch):
     assert {"optimal", "infeasible"} <= {check(solve_lshaped, each) for each in drawn}
 
 
-def test_turns_with_the_extensive_form_agree_too(monkeypatch):
+def test_turns_with_the_extensive_form_agree_too_and_end_the_same_in_a_repeat(monkeypatch):
     monkeypatch.setattr(plan, "MANY_INTEGERS", -1)
     monkeypatch.setattr(plan, "_TURN_WORK", 1e4)
     notes = Counter()
@@ -130,6 +130,8 @@ def test_turns_with_the_extensive_form_agree_too(monkeypatch):
         assert result.status == status
         assert status != "optimal" or (result.cost, result.bound) == pytest.approx((cost, cost), rel=1e-6, abs=1e-5)
         notes["extensive form finished" in result.note] += 1
+        again = solve_lshaped(drawn.problem(), Context(TIGHT))
+        assert again.note == result.note and np.array_equal(again.design, result.design)
     assert notes[True]
 
 
