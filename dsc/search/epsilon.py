@@ -78,7 +78,7 @@ class Epsilon(Search):
         """Evenly spaced over an objective's range, loosest first."""
         given = self.ranges.get(self.objectives[place])
         ends = np.asarray(grid.table)[:, place] if given is None else grid.objectives[place].sign * np.array(given)
-        flat = np.ptp(ends) <= 1e-7 * max(1.0, np.abs(ends).max())
+        flat = np.ptp(ends) <= 1e-7 * max(grid.least_sizes[place], np.abs(ends).max())
         return np.linspace(ends.max(), ends.min(), 1 if flat else count).tolist()
 
 

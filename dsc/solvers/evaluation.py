@@ -21,10 +21,11 @@ from dsc.solvers.kernel.subtrees import subtree_scenarios
 from dsc.solvers.kernel.two_stage import SecondStage, first_stage
 from dsc.solvers.kernel.whole import solve_matrices
 from dsc.solvers.result import Context, Gap
-from dsc.solvers.tolerances import WHOLE
+from dsc.solvers.tolerances import ROUNDING, ROW_SHARE, WHOLE
 
 _BATCH_ENTRIES = 3_000_000
 _BATCH_SIZE = (10, 1000)
+UNBOUNDED = "The recourse is unbounded."  # the reason for such a failure, which a checked ray has proved
 
 
 class Fate(IntEnum):
@@ -72,10 +73,11 @@ def broken_place(problem: Problem, design: Floats) -> tuple[str, int] | None:
     """The kind and the place of a first-stage rule that a design breaks."""
     first = first_stage(problem)
     whole = np.where(np.asarray(first.integer), np.round(design), design)
+    sizes = np.abs(whole) * np.where(np.asarray(first.integer), ROUNDING / ROW_SHARE, 1.0)  # whole numbers are exact
     for kind, broken in (
         ("integer", np.abs(design - whole) > WHOLE),
-        ("bound", missed(whole, np.abs(whole), first.col_lower, first.col_upper)),
-        ("row", missed(first.matrix @ whole, abs(first.matrix) @ np.abs(whole), first.row_lower, first.row_upper)),
+        ("bound", missed(whole, sizes, first.col_lower, first.col_upper)),
+        ("row", missed(first.matrix @ whole, abs(first.matrix) @ sizes, first.row_lower, first.row_upper)),
     ):
         if broken.any():
             return kind, int(broken.argmax())
@@ -157,4 +159,4 @@ def _fate(answer: Answer) -> Fate:
 
 
 def _reason(answer: Answer) -> str:
-    return answer.trouble or f"The recourse is {answer.verdict}."
+    return UNBOUNDED if answer.verdict == "unbounded" else answer.trouble or f"The recourse is {answer.verdict}."

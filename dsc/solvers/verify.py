@@ -11,7 +11,7 @@ from dsc.errors import SolverError
 from dsc.execution.budget import OutOfTime
 from dsc.execution.executor import gather
 from dsc.model.problem import Problem
-from dsc.solvers.evaluation import Evaluation, Fate, broken_place
+from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate, broken_place
 from dsc.solvers.goals.goal import Goal, Term
 from dsc.solvers.goals.losses import loss_unit
 from dsc.solvers.kernel.extensive_form import extensive_entries
@@ -28,6 +28,10 @@ _NOT_EVALUATED = "The design's evaluation did not finish. It is feasible, and ma
 
 class _Refuted(Exception):
     """The design is not feasible, for the reason given."""
+
+
+class _Unbounded(Exception):
+    """The design is feasible, and its cost has no floor in a scenario that can happen."""
 
 
 def graded(cost: float, bound: float, gap: Gap) -> Status:
@@ -53,6 +57,9 @@ class Verifier:
                 except _Refuted as reason:
                     self._troubles.append(f"A design was dropped, as {reason}.")
                     continue
+                except _Unbounded:
+                    self._reports.append(Progress(proof="unbounded"))
+                    return
                 self.doubts = self.doubts or checked.cost > report.cost
                 if checked.cost < self._best.cost:
                     self._best, self._size = checked, size
@@ -151,6 +158,9 @@ class Verifier:
         whole = Evaluation.merged(gather(executor, futures, budget.check), problem.size, len(problem.program.outcomes))
         if len(lost := np.flatnonzero(whole.fates == Fate.INFEASIBLE)):
             raise _Refuted(f"it is infeasible in scenario {problem.scenario_names[lost[0]]}")
+        unbounded = rule is None and set(whole.reasons.values()) == {UNBOUNDED}
+        if unbounded and problem.stages == 2 and problem.probabilities[list(whole.reasons)].any():
+            raise _Unbounded
         for reason in whole.reasons.values():
             raise SolverError(reason)
         return dict(zip(problem.program.outcomes, whole.outcomes, strict=True))

@@ -56,8 +56,6 @@ def test_check_gives_the_ranges_as_written_and_once_scaled():
 
 def test_check_names_a_row_that_no_scaling_mends(tmp_path):
     TABLE.to_csv(table := tmp_path / "demand.csv", index=False)
-    shown = dsc_inline(
-        "check", __file__, "--scenario-file", table, "--set", "big_m=1e12", "--set", "capped=false"
-    ).out
+    shown = dsc_inline("check", __file__, "--scenario-file", table, "--set", "big_m=1e12", "--set", "capped=false").out
     assert "1 to 1e+12" in shown
     assert "row gate: the coefficient of open is" in shown and "times that of made" in shown

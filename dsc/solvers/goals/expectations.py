@@ -20,6 +20,7 @@ from dsc.solvers.kernel.highs import Highs, cost_scale, leaving_threads_free
 from dsc.solvers.kernel.matrices import Answer
 from dsc.solvers.kernel.whole import solve_matrices
 from dsc.solvers.result import Context
+from dsc.solvers.tolerances import ROUNDING
 
 _LARGEST_LIMIT = 1e4
 _CHANCE_UNIT = 2.0**-12  # so that a rare scenario's probability is more than the solver's tolerance
@@ -73,7 +74,7 @@ def _form(extension: Extension, term: Term, budget: Budget) -> Form:
         return worst_form(extension, loss)
     unit = loss_unit(extension.problem, loss)
     if term.measure == "risk":
-        hit = term.parameter - _MISS_MARGIN * max(10 * unit, abs(term.parameter))
+        hit = term.parameter - _miss_margin(extension.problem, term, unit)
         missed = extension.column(name, first=False, lower=0, upper=1, integer=True)
         reach = max(0.0, greatest_loss(extension.problem, term, budget) - hit)
         hold_below(extension, loss, extension.constant(hit) + missed * reach)
@@ -84,6 +85,13 @@ def _form(extension: Extension, term: Term, budget: Budget) -> Form:
     )
     hold_below(extension, loss, threshold + excess)
     return threshold + excess * (1 / term.parameter) if term.measure == "cvar" else excess
+
+
+def _miss_margin(problem: Problem, term: Term, unit: float) -> float:
+    """A constant in the outcome carries no error but its rounding."""
+    target, constants = term.parameter, [each.constant.at(problem.features) for each in pieces(problem, term.loss)]
+    varying = min(abs(target), float(np.abs(target - np.array(constants)).max()))
+    return max(_MISS_MARGIN * max(10 * unit, varying), ROUNDING * abs(target))
 
 
 def greatest_loss(problem: Problem, term: Term, budget: Budget) -> float:

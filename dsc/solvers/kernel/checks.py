@@ -41,13 +41,17 @@ def gross_cost(model: Matrices, values: Floats) -> float:
 def possible_gain(model: Matrices, values: Floats, duals: Floats) -> float:
     """How far below the values' cost the optimum may lie, by weak duality.
 
-    A reduced cost that points where there is no bound, or only a far one, is followed for a typical distance.
+    A reduced cost that may be the solver's noise is followed for a typical distance only, and not to a far bound.
     """
     sums, reduced = model.matrix @ values, model.cost - duals @ model.matrix
-    reduced[np.abs(reduced) <= ROUNDING * (np.abs(model.cost) + np.abs(duals) @ abs(model.matrix))] = 0.0
+    terms = np.abs(model.cost) + np.abs(duals) @ abs(model.matrix)
+    reduced[np.abs(reduced) <= ROUNDING * terms] = 0.0
     rates, levels = np.append(reduced, duals), np.append(values, sums)
     lower, upper = np.append(model.col_lower, model.row_lower), np.append(model.col_upper, model.row_upper)
-    room = np.minimum(np.where(rates > 0, levels - lower, upper - levels), np.maximum(np.abs(levels), TYPICAL))
+    room = np.where(rates > 0, levels - lower, upper - levels)
+    priced = np.abs(model.cost[model.cost != 0])
+    noise = CANCELLED * np.maximum(np.append(terms, 0 * duals), np.median(priced) if len(priced) else np.inf)
+    room = np.where(np.abs(rates) > noise, room, np.minimum(room, np.maximum(np.abs(levels), TYPICAL)))
     return max(0.0, float((np.abs(rates) * room).sum()))
 
 

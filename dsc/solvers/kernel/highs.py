@@ -49,6 +49,7 @@ STRICT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibilit
 # An LP that takes more pivots than this is going round in circles.
 _LEAST_PIVOTS, _PIVOTS_PER_LINE = 20_000, 50
 _MOST_IPM_STEPS = 1000
+_MOST_IDLE_POLLS = 100_000
 # Work is counted in pivots times the matrix's entries, and these put the other steps on that scale.
 _PIVOT_OVERHEAD, _PIVOTS_PER_START, _PIVOTS_PER_POLL = 2000, 20, 50
 
@@ -59,6 +60,22 @@ def cost_scale(costs: Floats) -> float:
     if not len(sizes):
         return 1.0
     return float(2.0 ** np.clip(np.round(-np.log2(max(np.median(sizes), sizes.max() / 1e9))), 0, 50))
+
+
+class _Wandering:
+    """Among integers without bounds, a search that finds no solution and does not lift its bound may never end."""
+
+    def __init__(self, possible: bool) -> None:
+        self._possible = possible
+        self.start()
+
+    def start(self) -> None:
+        self._bound, self._polls, self.lost = -math.inf, 0, False
+
+    def see(self, search: Any) -> None:
+        if self._possible and search.mip_primal_bound == math.inf:
+            self._polls = 0 if search.mip_dual_bound > self._bound else self._polls + 1
+            self._bound, self.lost = max(self._bound, search.mip_dual_bound), self._polls > _MOST_IDLE_POLLS
 
 
 class Highs:
@@ -74,6 +91,7 @@ class Highs:
         pivots = min(_LEAST_PIVOTS + _PIVOTS_PER_LINE * (rows + columns), 2**31 - 1)
         self.set(simplex_iteration_limit=pivots, ipm_iteration_limit=_MOST_IPM_STEPS)
         integer = np.zeros(columns) if model.integer is None else model.integer
+        self._wandering = _Wandering(not np.isfinite(model.col_upper - model.col_lower)[integer > 0].all())
         if np.count_nonzero(integer) <= _FEW_INTEGERS:
             self.set(**_BRANCH_ONLY)
         status = self._highs.passModel(
@@ -98,7 +116,10 @@ class Highs:
 
     def run(self, budget: Budget) -> Verdict:
         """The solver's own word, which proves nothing yet."""
+        self._wandering.start()
         status = self._run(budget)
+        if self._wandering.lost:
+            raise SolverError("The search made no progress among integers that have no bounds. Give them bounds.")
         for rescue in _RESCUES:
             if status == _STATUS.kUnboundedOrInfeasible:
                 return self._unbounded_or_infeasible(budget)
@@ -155,13 +176,14 @@ class Highs:
 
     def watch_search(self, budget: Budget, work: Work, on_bounds: Callable[[float, float], None] | None = None) -> None:
         """HiGHS polls at the same points of a MIP's search in every run: at each node and round of cuts."""
-        highs, scale = weakref.proxy(self._highs), self._scale
+        highs, scale, wandering = weakref.proxy(self._highs), self._scale, self._wandering
 
         def poll(event: Any) -> None:
             if on_bounds is not None:
                 on_bounds(event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale)
             work.done += _PIVOTS_PER_POLL * (_PIVOT_OVERHEAD + highs.getNumNz())
-            event.interrupt(work.used_up or not budget.remaining)
+            wandering.see(event.data_out)
+            event.interrupt(work.used_up or wandering.lost or not budget.remaining)
 
         self._highs.cbMipInterrupt.subscribe(poll)
 

@@ -103,6 +103,11 @@ def _solve_once(model: Matrices, context: Context, options: dict[str, Any]) -> t
     highs.watch(context.budget, context.work, context.on_bounds)
     highs.on_improvement(context.on_incumbent)
     verdict = highs.run(context.budget)
+    if verdict == "optimal" and not highs.is_mip:
+        gain = possible_gain(model, highs.values(), highs.row_duals())
+        if gain > max(gap.allowed(highs.objective), RESOLUTION * gross_cost(model, highs.values())):
+            highs.set(dual_feasibility_tolerance=1e-10)  # a few more pivots cost far less than another way
+            verdict = highs.run(context.budget)
     if verdict in ("infeasible", "unbounded"):
         ray = highs.dual_ray() if verdict == "infeasible" and not highs.is_mip else None
         return _without_optimum(model, ray, context, verdict), None

@@ -17,6 +17,7 @@ from dsc.model.program import Affine, Formula, Linear, Outcome
 from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.big_m import tightened
 from dsc.solvers.scaling.extents import Extents
+from dsc.solvers.scaling.implied import implied_bounds, unlimited
 from dsc.solvers.scaling.units import Units, linear_parts, units_for
 
 _SIDES = ("col_lower", "col_upper", "row_lower", "row_upper")
@@ -53,8 +54,9 @@ def scaled(problem: Problem) -> Scaled:
     with _scaling:
         if problem not in _known:
             extents = Extents(problem)
-            program = tightened(problem.program, extents)
-            units = units_for(program, extents)
+            implied = implied_bounds(problem.program, extents)
+            program = tightened(problem.program, extents, implied)
+            units = units_for(program, extents, np.abs(implied).max(axis=0))
             _known[problem] = _in_units(_with_true_infinities(problem.with_program(program), extents), units), units
         return Scaled(problem, *_known[problem])
 
@@ -65,9 +67,9 @@ def _with_true_infinities(problem: Problem, extents: Extents) -> Problem:
     for name in _SIDES:
         side = getattr(program, name)
         varies = side.random & (np.abs(extents.span(side)).max(axis=0) >= INFINITE)
-        sides[name] = side = Affine(np.where(side.random, side.base, _unlimited(side.base)), side.slope)
+        sides[name] = side = Affine(np.where(side.random, side.base, unlimited(side.base)), side.slope)
         if varies.any():
-            table = extension.tabulated(_unlimited(side[varies].at(problem.features)))
+            table = extension.tabulated(unlimited(side[varies].at(problem.features)))
             sides[name] = Affine.join(extension.widened(side[~varies]), table)[
                 np.argsort(np.argsort(varies, kind="stable"))
             ]
@@ -75,10 +77,6 @@ def _with_true_infinities(problem: Problem, extents: Extents) -> Problem:
         problem = extension.finished(Form(program.cost))
         sides = {name: extension.widened(side) for name, side in sides.items()}
     return problem.with_program(replace(problem.program, **sides))
-
-
-def _unlimited(bounds: Floats) -> Floats:
-    return np.where(np.abs(bounds) >= INFINITE, np.copysign(np.inf, bounds), bounds)
 
 
 def _in_units(problem: Problem, units: Units) -> Problem:

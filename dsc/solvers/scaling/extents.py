@@ -10,6 +10,7 @@ from dsc.model.program import Affine
 from dsc.model.transforms import INFINITE
 
 _SAMPLE = 64  # scenarios from which a typical size is taken
+_NOISE = 1e-9  # beside the same number in other scenarios, unless it is large there only because it means "no limit"
 
 
 class Extents:
@@ -34,12 +35,13 @@ class Extents:
         return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
     def sizes(self, numbers: Affine) -> Floats:
-        """Each number's geometric mean where it is neither zero nor infinite; zero if it never is."""
+        """Each number's geometric mean where it is neither negligible nor infinite; zero if it always is."""
         sizes = np.abs(numbers.base)
         if len(random := np.flatnonzero(numbers.random)):
             with np.errstate(invalid="ignore", over="ignore"):
                 table = np.abs(numbers[random].at(self._sample))
-            counted = (table > 0) & (table < INFINITE)
+            table[~(table < INFINITE)] = 0.0
+            counted = table > _NOISE * np.minimum(table.max(axis=0), 1e3)
             means = np.log2(np.where(counted, table, 1.0)).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
             sizes[random] = 2.0**means
             if len(rare := random[~counted.any(axis=0)]):

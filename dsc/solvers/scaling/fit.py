@@ -17,8 +17,11 @@ _STEPS, _SETTLED = 200, 0.02  # of conjugate gradients; the error left, in bits
 _STRAY = 30  # an entry this many bits below both its row's and its column's largest may be mere rounding
 _CLUSTER = 14  # limits more bits than this above the lowest ones are taken for "no limit" or a big-M
 _REACH, _NOISE = 10, 40  # an anchor that is off by between these many bits pulls its row or column along
+_OUT_OF_REACH = 14
+_TOKEN = 12  # a range's end that is this many bits below both its other end and 1 may be mere rounding
+_CHEAPEST = 10  # bits by which a part without data may cost less than the rest, lest the solver take it for free
 # How far an anchor is trusted. Data and balances give true sizes; a limit may be loose, and a least value a token.
-_DATUM, _DEMAND, _LIMIT = 0, 1, 2
+_DATUM, _DEMAND, _LIMIT, _NONE = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +53,8 @@ class _Anchors:
     trust: Ints
 
 
-def estimate(program: Program, extents: Extents, entries: Floats) -> Estimate:
-    """`entries` are the sizes of the matrix's entries."""
+def estimate(program: Program, extents: Extents, entries: Floats, reach: Floats) -> Estimate:
+    """`entries` are the sizes of the matrix's entries, and `reach` the greatest size that each variable can take."""
     width, count = len(program.stage), len(program.stage) + len(program.row_names)
     lower, upper = extents.span(program.col_lower)[0], extents.span(program.col_upper)[1]
     binary = program.integer & (lower > -1.5) & (upper < 1.5)
@@ -64,41 +67,46 @@ def estimate(program: Program, extents: Extents, entries: Floats) -> Estimate:
     graph = _Graph(count, column, row, rise)
     anchors = _anchors(program, extents, program.entry_row[switched] + width, logs[switched])
 
-    sizes, parts, anchored = _fitted(graph.only(~stray), anchors)
+    sizes, parts, trust = _fitted(graph.only(~stray), anchors)
     # Units alone can make an entry that small. It is rounding only if its term is that small too.
     rounding = stray & (sizes[column] + rise < sizes[row] - _STRAY)
-    rounding &= (parts[column] == parts[row]) | (anchored[column] & anchored[row])
+    rounding &= (parts[column] == parts[row]) | (np.maximum(trust[column], trust[row]) < _NONE)
+    # So is one that would need a variable far larger than it can be, to weigh as much as the row's other terms.
+    ceilings = np.log2(np.where(reach > 0, reach, np.inf))
+    rounding |= (sizes[:width] > ceilings + _OUT_OF_REACH)[column]
     if (rounding != stray).any():
-        sizes, parts, anchored = _fitted(graph.only(~rounding), anchors)
-    sizes += _levels_by_cost(
-        parts, anchored | np.r_[binary, np.zeros(count - width, dtype=bool)], sizes, extents, program
-    )[parts]
+        sizes, parts, trust = _fitted(graph.only(~rounding), anchors)
+    trust[:width][binary] = _DATUM
     sizes[:width][binary] = 0.0
+    sizes += _levels_by_cost(parts, trust, sizes, extents.sizes(program.cost.coefficients))[parts]
+    sizes[:width] = np.minimum(sizes[:width], ceilings + _REACH)
     return Estimate(sizes[:width], np.where(np.isfinite(largest), sizes, np.nan)[width:])
 
 
-def _fitted(graph: _Graph, anchors: _Anchors) -> tuple[Floats, Ints, Mask]:
-    """For each node: its size, its connected part, and whether that part has an anchor."""
+def _fitted(graph: _Graph, anchors: _Anchors) -> tuple[Floats, Ints, Ints]:
+    """For each node: its size, its connected part, and how far that part's best anchor is trusted."""
     parts, none = _connected_parts(graph), np.zeros(graph.count)
     sizes = _least_squares(graph, none, none, none)
-    levels = _levels(parts[anchors.node], anchors.size - sizes[anchors.node], anchors.trust, graph.count)[parts]
-    return _pulled(graph, sizes + np.nan_to_num(levels), anchors), parts, ~np.isnan(levels)
+    best = np.full(graph.count, _NONE)
+    np.minimum.at(best, parts[anchors.node], anchors.trust)
+    levels = _levels(parts[anchors.node], anchors.size - sizes[anchors.node], anchors.trust, best)[parts]
+    return _pulled(graph, sizes + np.nan_to_num(levels), anchors), parts, best[parts]
 
 
 def _anchors(program: Program, extents: Extents, switched_rows: Ints, switches: Floats) -> _Anchors:
     found = [(switched_rows, switches, np.full(len(switches), _LIMIT))]
     balance = program.row_lower.base == program.row_upper.base
-    for side, sign, is_row in (
-        (program.row_lower, 1, True),
-        (program.row_upper, -1, True),
-        (program.col_lower, 1, False),
-        (program.col_upper, -1, False),
+    for lower, upper, is_row in (
+        (program.row_lower, program.row_upper, True),
+        (program.col_lower, program.col_upper, False),
     ):
-        sizes = extents.sizes(side)
-        demands = is_row & (sign * side.base > 0)
-        trust = np.where(side.random | (balance if is_row else False), _DATUM, np.where(demands, _DEMAND, _LIMIT))
-        given = np.flatnonzero(sizes)
-        found.append((given + is_row * len(program.stage), np.log2(sizes[given]), trust[given]))
+        ends = extents.sizes(lower), extents.sizes(upper)
+        for side, sign, sizes, other in ((lower, 1, *ends), (upper, -1, *ends[::-1])):
+            demands = is_row & (sign * side.base > 0)
+            trust = np.where(side.random | (balance if is_row else False), _DATUM, np.where(demands, _DEMAND, _LIMIT))
+            given = np.flatnonzero(sizes)
+            lifted = np.where(trust == _LIMIT, np.maximum(sizes, np.minimum(other, 1.0) / 2**_TOKEN), sizes)
+            found.append((given + is_row * len(program.stage), np.log2(lifted[given]), trust[given]))
     return _Anchors(*map(np.concatenate, zip(*found, strict=True)))
 
 
@@ -142,10 +150,9 @@ def _quantiles(groups: Ints, values: Floats, share: float, count: int) -> Floats
     return found
 
 
-def _levels(parts: Ints, offsets: Floats, trust: Ints, count: int) -> Floats:
+def _levels(parts: Ints, offsets: Floats, trust: Ints, best: Ints) -> Floats:
     """What to add to each part's sizes: the median of what its most trusted anchors ask for."""
-    best = np.full(count, _LIMIT)
-    np.minimum.at(best, parts, trust)
+    count = len(best)
     counted: Mask = trust == best[parts]
     lowest = _quantiles(parts[counted], offsets[counted], 0.05, count)
     counted &= (trust < _LIMIT) | (offsets <= lowest[parts] + _CLUSTER)
@@ -167,12 +174,18 @@ def _pulled(graph: _Graph, sizes: Floats, anchors: _Anchors) -> Floats:
     return _least_squares(graph, sizes, pulls, means)
 
 
-def _levels_by_cost(parts: Ints, anchored: Mask, sizes: Floats, extents: Extents, program: Program) -> Floats:
-    """A part without anchors has no size of its own. It takes the one at which it costs as much as the others."""
-    costs = extents.sizes(program.cost.coefficients)
+def _levels_by_cost(parts: Ints, trust: Ints, sizes: Floats, costs: Floats) -> Floats:
+    """A part without anchors has no size of its own, and takes the one at which it costs as much as the others.
+
+    One whose anchors may be tokens takes at least a size at which its cost counts.
+    """
     priced = np.flatnonzero(costs)
-    spending, free = np.log2(costs[priced]) + sizes[priced], ~anchored[priced]
-    if free.all() or not free.any():
+    spending, trust = np.log2(costs[priced]) + sizes[priced], trust[priced]
+    if (trust == _NONE).all():
         return np.zeros(len(parts))
-    own = _quantiles(parts[priced[free]], spending[free], 0.5, len(parts))
-    return np.nan_to_num(np.median(spending[~free]) - own)
+    usual = np.median(spending[trust == trust.min()])
+    own = _quantiles(parts[priced], spending, 0.5, len(parts))[parts[priced]]
+    levels = np.zeros(len(parts))
+    lifts = np.maximum(usual - own - _CHEAPEST, 0.0) * (trust > _DATUM)
+    levels[parts[priced]] = np.where(trust == _NONE, usual - own, lifts)
+    return levels

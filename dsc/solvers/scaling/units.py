@@ -6,18 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsc.arrays import Floats
-from dsc.model.program import Linear, Outcome, Program
+from dsc.model.program import Affine, Linear, Outcome, Program
+from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.extents import Extents
 from dsc.solvers.scaling.fit import estimate
 from dsc.solvers.tolerances import TYPICAL
 
 # A model whose variables and rows all have such sizes keeps its own units, as whole coefficients help a MILP solver.
 _PLAIN_SIZES, _PLAIN_MEDIAN = (2.0**-6, 2.0**22), (1.0, 2.0**17)
-_PLAIN_SPREAD = 1e7  # of its costs, past which it does so only if that brings them no further apart
+_PLAIN_SPREAD = 1e7  # of its continuous costs, past which it does so only if that brings them no further apart
 _PLAIN_COEFFICIENTS = (0.25, 1e3)  # with which an outcome keeps its unit
 _LARGEST_COEFFICIENT = 1e7  # of an outcome, which may become a row, unless its cheap terms would then be
 _SMALLEST_COEFFICIENT = 1e-3  # smaller than this
-_LEAST_INTEGER_ENTRY = 2.0**-10  # so that a step of one stays well above the tolerances
+_LEAST_INTEGER_ENTRY = 2.0**-10  # so that a step of one stays well above the tolerances,
+_MOST_LIFT = 2.0**12  # but for that a row's other terms grow by no more than this
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,10 @@ def power_of_two(size: float) -> float:
     return float(2.0 ** np.round(np.log2(size)))
 
 
-def units_for(program: Program, extents: Extents) -> Units:
+def units_for(program: Program, extents: Extents, reach: Floats) -> Units:
+    """`reach` is the greatest size that each variable can take."""
     entries = extents.sizes(program.entry_value)
-    sizes, integer = estimate(program, extents, entries), program.integer
+    sizes, integer = estimate(program, extents, entries, reach), program.integer
     columns = np.where(integer, 1.0, 2.0 ** np.round(sizes.columns) / TYPICAL)
     whole, count = integer[program.entry_col] & (entries > 0), len(program.row_names)
     whole_rows, logs = program.entry_row[whole], np.log2(entries[whole])
@@ -58,12 +61,16 @@ def units_for(program: Program, extents: Extents) -> Units:
     rows = 2.0 ** np.round(np.where(all_whole, own, sizes.rows - np.log2(TYPICAL)))
     largest = np.full(count, -np.inf)
     np.maximum.at(largest, whole_rows, logs)
-    rows = np.where(members > 0, np.minimum(rows, 2.0 ** np.round(largest) / _LEAST_INTEGER_ENTRY), rows)
+    rows = np.where(
+        members > 0, np.clip(2.0 ** np.round(largest) / _LEAST_INTEGER_ENTRY, rows / _MOST_LIFT, rows), rows
+    )
     if empty := np.flatnonzero(all_whole & (members == 0)).tolist():  # such a row only compares its side with zero
         sides = np.maximum(extents.sizes(program.row_lower), extents.sizes(program.row_upper))[empty]
         rows[empty] = 2.0 ** np.round(np.log2(np.clip(sides, 1e-3, 1.0)))
+    columns = np.where(integer, 1.0, np.maximum(columns, _least_units(extents, program.col_lower, program.col_upper)))
+    rows = np.maximum(rows, _least_units(extents, program.row_lower, program.row_upper))
     found = np.r_[columns[~integer], rows] * TYPICAL
-    costs = extents.sizes(program.cost.coefficients)
+    costs = extents.sizes(program.cost.coefficients) * ~integer
     plain = not len(found) or (_within(found, _PLAIN_SIZES) and _within(np.median(found), _PLAIN_MEDIAN))
     if plain and _spread(costs) <= max(_PLAIN_SPREAD, _spread(costs * columns)):
         columns, rows = np.ones(len(columns)), np.ones(count)
@@ -80,6 +87,13 @@ def units_for(program: Program, extents: Extents) -> Units:
         return OutcomeUnit(unit, cheap / unit)
 
     return Units(columns, rows, unit_of(program.cost), {name: unit_of(o) for name, o in program.outcomes.items()})
+
+
+def _least_units(extents: Extents, *sides: Affine) -> Floats:
+    """In which a finite side stays finite."""
+    sizes = np.abs([extents.span(side) for side in sides])
+    largest = np.where(sizes < INFINITE, sizes, 0.0).max(axis=(0, 1))
+    return 2.0 ** np.ceil(np.log2(np.maximum(largest, 1e-200) * 2 / INFINITE))
 
 
 def _spread(sizes: Floats) -> float:

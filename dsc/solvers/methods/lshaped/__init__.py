@@ -25,6 +25,7 @@ from dsc.solvers.methods.lshaped.oracle import Infeasible, Oracle, UnboundedIfFe
 from dsc.solvers.methods.lshaped.search import Search, WrongCut
 from dsc.solvers.result import Context, Gap
 from dsc.solvers.scaling.lens import Lens
+from dsc.solvers.tolerances import CROSSING
 
 _TOO_FINE = "The gap asked for is finer than the solver's rounding errors on this model."
 
@@ -156,6 +157,8 @@ def _searching(
             yield Progress(proof="infeasible", state=search.state)
         else:
             yield replace(progress(), unless_optimal=_TOO_FINE)
+            if search.cost - search.bound > max(context.gap.allowed(search.cost), CROSSING * abs(search.cost)):
+                raise Stalled
         return
 
 

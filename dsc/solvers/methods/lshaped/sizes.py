@@ -12,6 +12,9 @@ from dsc.solvers.kernel.estimates import Estimates
 from dsc.solvers.kernel.extensive_form import extensive_form
 from dsc.solvers.kernel.highs import Highs, cost_scale
 from dsc.solvers.kernel.matrices import Matrices
+from dsc.solvers.tolerances import TYPICAL
+
+_FAR = 1e5  # times the model's smaller limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +30,7 @@ def sizes_at_the_mean(problem: Problem, first: Matrices, estimates: Estimates, b
     finite = (np.abs(problem.features) < INFINITE).all(axis=0)
     mean = np.where(finite, problem.probabilities @ np.where(finite, problem.features, 0), problem.features[0])
     model, width = extensive_form(problem.certain("mean", mean)).matrices, len(first.cost)
-    highs = Highs(replace(model, integer=None), cost_scale(model.cost))
+    highs = Highs(replace(_without_far_limits(model), integer=None), cost_scale(model.cost))
     values = highs.values() if highs.run(budget) == "optimal" else np.clip(1.0, model.col_lower, model.col_upper)
     start = np.clip(values[:width], first.col_lower, first.col_upper)
     gross = max(1 / cost_scale(model.cost), float(np.abs(model.cost) @ np.abs(values)))
@@ -41,6 +44,16 @@ def sizes_at_the_mean(problem: Problem, first: Matrices, estimates: Estimates, b
         sizes = np.maximum(sizes, np.abs(np.nan_to_num(constants, neginf=gross)) + np.abs(gradients) @ columns)
     sizes = np.where(sizes > 0, sizes, 1.0)
     return Sizes(start, columns, sizes, float(estimates.weights @ sizes) or 1.0)
+
+
+def _without_far_limits(model: Matrices) -> Matrices:
+    """A solution out at such a limit would give sizes beside which the optimum is lost in rounding."""
+    sides = np.abs(np.concatenate([model.col_lower, model.col_upper, model.row_lower, model.row_upper]))
+    sides = np.sort(sides[(sides > 0) & (sides < INFINITE)])
+    far = _FAR * max(TYPICAL, sides[len(sides) // 10] if len(sides) else 0.0)
+    col_lower, row_lower = (np.where(side < -far, -np.inf, side) for side in (model.col_lower, model.row_lower))
+    col_upper, row_upper = (np.where(side > far, np.inf, side) for side in (model.col_upper, model.row_upper))
+    return replace(model, col_lower=col_lower, col_upper=col_upper, row_lower=row_lower, row_upper=row_upper)
 
 
 def _column_sizes(start: Floats, first: Matrices, model: Matrices) -> Floats:
