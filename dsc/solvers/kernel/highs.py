@@ -66,14 +66,14 @@ class _Wandering:
     """Among integers without bounds, a search that finds no solution and does not lift its bound may never end."""
 
     def __init__(self, possible: bool) -> None:
-        self._possible = possible
+        self.possible = possible
         self.start()
 
     def start(self) -> None:
         self._bound, self._polls, self.lost = -math.inf, 0, False
 
     def see(self, search: Any) -> None:
-        if self._possible and search.mip_primal_bound == math.inf:
+        if self.possible and search.mip_primal_bound == math.inf:
             self._polls = 0 if search.mip_dual_bound > self._bound else self._polls + 1
             self._bound, self.lost = max(self._bound, search.mip_dual_bound), self._polls > _MOST_IDLE_POLLS
 
@@ -273,6 +273,9 @@ class Highs:
         kinds = np.full(len(columns), integer, dtype=np.uint8)
         self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
         self.is_mip = integer and len(columns) > 0
+        if self.is_mip:
+            _, _, _, lower, upper, _ = self._highs.getCols(len(columns), columns.astype(np.int32))
+            self._wandering.possible = not np.isfinite(upper - lower).all()
 
     def add_rows(self, matrix: Floats, lower: Floats, upper: Floats) -> None:
         rows, columns = np.nonzero(matrix)

@@ -61,26 +61,51 @@ def estimate(program: Program, extents: Extents, entries: Floats, reach: Floats)
     logs = np.log2(np.where(entries > 0, entries, 1.0))
     linked, switched = ((entries > 0) & (binary[program.entry_col] == kind) for kind in (False, True))
     column, row, rise = program.entry_col[linked], program.entry_row[linked] + width, logs[linked]
-    largest = np.full(count, -np.inf)
-    np.maximum.at(largest, np.r_[column, row], np.r_[rise, rise])
-    stray = rise < np.minimum(largest[column], largest[row]) - _STRAY
     graph = _Graph(count, column, row, rise)
     anchors = _anchors(program, extents, program.entry_row[switched] + width, logs[switched])
+    costs, ceilings = extents.sizes(program.cost.coefficients), np.log2(np.where(reach > 0, reach, np.inf))
 
+    readings = [_sizes(graph, anchors, binary, ceilings, costs)]
+    # A term that stays far below the others' reach has an entry that is rounding, or else their bounds are loose.
+    terms, greatest = rise + ceilings[column], np.full(count, -np.inf)
+    np.maximum.at(greatest, row, np.where(np.isfinite(terms), terms, -np.inf))
+    if (slight := terms < greatest[row] - _STRAY).any():
+        readings.append(_sizes(graph.only(~slight), anchors, binary, ceilings, costs))
+    sizes = min(readings, key=lambda reading: _outliers(reading, graph, anchors, costs))
+    return Estimate(sizes[:width], np.where(np.bincount(row, minlength=count) > 0, sizes, np.nan)[width:])
+
+
+def _sizes(graph: _Graph, anchors: _Anchors, binary: Mask, ceilings: Floats, costs: Floats) -> Floats:
+    column, row, rise, width = graph.column, graph.row, graph.rise, len(binary)
+    largest = np.full(graph.count, -np.inf)
+    np.maximum.at(largest, np.r_[column, row], np.r_[rise, rise])
+    stray = rise < np.minimum(largest[column], largest[row]) - _STRAY
     sizes, parts, trust = _fitted(graph.only(~stray), anchors)
-    # Units alone can make an entry that small. It is rounding only if its term is that small too.
+    # Units alone can make an entry that small. It is rounding only if its term is that small too,
     rounding = stray & (sizes[column] + rise < sizes[row] - _STRAY)
     rounding &= (parts[column] == parts[row]) | (np.maximum(trust[column], trust[row]) < _NONE)
-    # So is one that would need a variable far larger than it can be, to weigh as much as the row's other terms.
-    ceilings = np.log2(np.where(reach > 0, reach, np.inf))
+    # or if its variable would have to be far larger than it can be, to weigh as much as the row's other terms.
     rounding |= (sizes[:width] > ceilings + _OUT_OF_REACH)[column]
     if (rounding != stray).any():
         sizes, parts, trust = _fitted(graph.only(~rounding), anchors)
-    trust[:width][binary] = _DATUM
-    sizes[:width][binary] = 0.0
-    sizes += _levels_by_cost(parts, trust, sizes, extents.sizes(program.cost.coefficients))[parts]
+    trust[:width][binary], sizes[:width][binary] = _DATUM, 0.0
+    sizes += _levels_by_cost(parts, trust, sizes, costs)[parts]
     sizes[:width] = np.minimum(sizes[:width], ceilings + _REACH)
-    return Estimate(sizes[:width], np.where(np.isfinite(largest), sizes, np.nan)[width:])
+    return sizes
+
+
+def _outliers(sizes: Floats, graph: _Graph, anchors: _Anchors, costs: Floats) -> float:
+    """About how many of the model's numbers these sizes leave unexplained. A loose limit is common, and counts half."""
+    spending = np.log2(costs[costs > 0]) + sizes[: len(costs)][costs > 0]
+    offsets = anchors.size - sizes[anchors.node]
+    return sum(
+        float((np.clip(np.abs(misses) / _REACH - 1, 0, 1) * weights).sum())
+        for misses, weights in (
+            (sizes[graph.row] - sizes[graph.column] - graph.rise, 1.0),
+            (offsets, np.where((anchors.trust == _LIMIT) & (offsets > 0), 0.5, 1.0)),
+            (spending - np.median(spending) if len(spending) else spending, 1.0),
+        )
+    )
 
 
 def _fitted(graph: _Graph, anchors: _Anchors) -> tuple[Floats, Ints, Ints]:

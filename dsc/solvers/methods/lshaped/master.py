@@ -14,7 +14,7 @@ from dsc.errors import SolverError
 from dsc.execution.budget import OutOfTime
 from dsc.solvers.kernel.checks import shortfall
 from dsc.solvers.kernel.estimates import Estimates
-from dsc.solvers.kernel.highs import RESOLVING, Highs
+from dsc.solvers.kernel.highs import RESOLVING, STRICT, Highs
 from dsc.solvers.kernel.matrices import Matrices
 from dsc.solvers.kernel.proofs import infeasibility
 from dsc.solvers.methods.lshaped.sizes import Sizes
@@ -96,7 +96,7 @@ class Master:
             first.row_upper / rows,
             constant=estimates.constant / self._unit,
         )
-        self._highs = Highs(scaled, **RESOLVING, primal_feasibility_tolerance=1e-9, mip_feasibility_tolerance=1e-8)
+        self._highs = Highs(scaled, **RESOLVING, **STRICT, mip_feasibility_tolerance=1e-8)
         self._highs.watch_search(self._budget, self._work)
 
     def solve(self, box: Box, integer_gap: float | None = None, cutoff: float = math.inf) -> Proposal:
