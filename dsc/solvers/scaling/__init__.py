@@ -56,7 +56,7 @@ def scaled(problem: Problem) -> Scaled:
             extents = Extents(problem)
             implied = implied_bounds(problem.program, extents)
             program = tightened(problem.program, extents, implied)
-            units = units_for(program, extents, np.abs(implied).max(axis=0))
+            units = units_for(program, extents, implied.reach)
             _known[problem] = _in_units(_with_true_infinities(problem.with_program(program), extents), units), units
         return Scaled(problem, *_known[problem])
 

@@ -7,18 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsc.arrays import Floats
 from dsc.model.program import Affine, Program
 from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.extents import Extents
-from dsc.solvers.scaling.implied import least_terms, stated_bounds
+from dsc.solvers.scaling.implied import Implied, least_terms, stated_bounds
 from dsc.solvers.tolerances import ROUNDING
 
 _LOOSE = 1000  # times what is needed. A MILP solver copes with less, and tightens it itself
 _MARGIN = 1.001  # so that the row stays clear of the points that it is to allow
 
 
-def tightened(program: Program, extents: Extents, implied: tuple[Floats, Floats]) -> Program:
+def tightened(program: Program, extents: Extents, implied: Implied) -> Program:
     lower_span, upper_span = extents.span(program.row_lower), extents.span(program.row_upper)
     at_most, at_least = lower_span[1] <= -INFINITE, upper_span[0] >= INFINITE
     row, column, value = program.entry_row, program.entry_col, program.entry_value
@@ -33,9 +32,8 @@ def tightened(program: Program, extents: Extents, implied: tuple[Floats, Floats]
 
     low, high = extents.span(value)
     count = len(program.row_names)
-    least, most = implied
     # An integer keeps its stated range: the row that is changed may be the one that implies a narrower one.
-    least, most = np.where(program.integer, lower, least), np.where(program.integer, upper, most)
+    least, most = np.where(program.integer, lower, implied.lower), np.where(program.integer, upper, implied.upper)
     flipped = sign[row] > 0
     terms = -least_terms(np.where(flipped, -high, low), np.where(flipped, -low, high), least[column], most[column])
     limit = np.where(at_most, upper_span[0], -lower_span[1])

@@ -51,6 +51,7 @@ class _Anchors:
     node: Ints
     size: Floats
     trust: Ints
+    least: Mask  # whether its node cannot be smaller
 
 
 def estimate(program: Program, extents: Extents, entries: Floats, reach: Floats) -> Estimate:
@@ -95,14 +96,14 @@ def _sizes(graph: _Graph, anchors: _Anchors, binary: Mask, ceilings: Floats, cos
 
 
 def _outliers(sizes: Floats, graph: _Graph, anchors: _Anchors, costs: Floats) -> float:
-    """About how many of the model's numbers these sizes leave unexplained. A loose limit is common, and counts half."""
+    """How many of the model's numbers these sizes leave unexplained, the common oddities counting half."""
     spending = np.log2(costs[costs > 0]) + sizes[: len(costs)][costs > 0]
-    offsets = anchors.size - sizes[anchors.node]
+    offsets, loose = anchors.size - sizes[anchors.node], anchors.trust == _LIMIT
     return sum(
         float((np.clip(np.abs(misses) / _REACH - 1, 0, 1) * weights).sum())
         for misses, weights in (
-            (sizes[graph.row] - sizes[graph.column] - graph.rise, 1.0),
-            (offsets, np.where((anchors.trust == _LIMIT) & (offsets > 0), 0.5, 1.0)),
+            (sizes[graph.row] - sizes[graph.column] - graph.rise, 0.5),
+            (offsets, np.where(offsets < 0, 1.0, np.where(anchors.least, 4.0, np.where(loose, 0.5, 1.0)))),
             (spending - np.median(spending) if len(spending) else spending, 1.0),
         )
     )
@@ -119,7 +120,7 @@ def _fitted(graph: _Graph, anchors: _Anchors) -> tuple[Floats, Ints, Ints]:
 
 
 def _anchors(program: Program, extents: Extents, switched_rows: Ints, switches: Floats) -> _Anchors:
-    found = [(switched_rows, switches, np.full(len(switches), _LIMIT))]
+    found = [(switched_rows, switches, np.full(len(switches), _LIMIT), np.zeros(len(switches), dtype=bool))]
     balance = program.row_lower.base == program.row_upper.base
     for lower, upper, is_row in (
         (program.row_lower, program.row_upper, True),
@@ -127,11 +128,12 @@ def _anchors(program: Program, extents: Extents, switched_rows: Ints, switches: 
     ):
         ends = extents.sizes(lower), extents.sizes(upper)
         for side, sign, sizes, other in ((lower, 1, *ends), (upper, -1, *ends[::-1])):
-            demands = is_row & (sign * side.base > 0)
+            least = sign * side.base > 0
+            demands = is_row & least
             trust = np.where(side.random | (balance if is_row else False), _DATUM, np.where(demands, _DEMAND, _LIMIT))
             given = np.flatnonzero(sizes)
             lifted = np.where(trust == _LIMIT, np.maximum(sizes, np.minimum(other, 1.0) / 2**_TOKEN), sizes)
-            found.append((given + is_row * len(program.stage), np.log2(lifted[given]), trust[given]))
+            found.append((given + is_row * len(program.stage), np.log2(lifted[given]), trust[given], least[given]))
     return _Anchors(*map(np.concatenate, zip(*found, strict=True)))
 
 

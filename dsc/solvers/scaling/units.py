@@ -18,6 +18,7 @@ _PLAIN_SPREAD = 1e7  # of its continuous costs, past which it does so only if th
 _PLAIN_COEFFICIENTS = (0.25, 1e3)  # with which an outcome keeps its unit
 _LARGEST_COEFFICIENT = 1e7  # of an outcome, which may become a row, unless its cheap terms would then be
 _SMALLEST_COEFFICIENT = 1e-3  # smaller than this
+_NEGLIGIBLE_COEFFICIENT = 1e-15  # beside the largest
 _LEAST_INTEGER_ENTRY = 2.0**-10  # so that a step of one stays well above the tolerances,
 _MOST_LIFT = 2.0**12  # but for that a row's other terms grow by no more than this
 
@@ -80,7 +81,7 @@ def units_for(program: Program, extents: Extents, reach: Floats) -> Units:
         coefficients = np.concatenate([extents.sizes(part.coefficients) * columns for part in parts] or [np.zeros(0)])
         if not coefficients.any():
             return OutcomeUnit(1.0, 1.0)
-        coefficients = np.sort(coefficients[coefficients > 0])
+        coefficients = np.sort(coefficients[coefficients > _NEGLIGIBLE_COEFFICIENT * coefficients.max()])
         cheap = float(coefficients[(len(coefficients) - 1) // 4])
         unit = 1.0 if _PLAIN_COEFFICIENTS[0] <= cheap <= _PLAIN_COEFFICIENTS[1] else cheap
         unit = power_of_two(max(unit, min(coefficients[-1] / _LARGEST_COEFFICIENT, cheap / _SMALLEST_COEFFICIENT)))
