@@ -58,6 +58,11 @@ def test_six_levels_find_the_five_points_of_the_worked_example(tmp_path):
     assert sum(subrun.message.startswith("Not solved") for subrun in record.subruns) == 2
 
 
+def test_the_levels_do_not_depend_on_an_objectives_unit(tmp_path):
+    record = run(two_objectives([(a, b * 1e-12) for a, b in KOSTIN], points=6), tmp_path)
+    assert [a for a, _ in points(record)] == [a for a, _ in KOSTIN[:5]]
+
+
 def test_refinement_fills_the_widest_gaps(tmp_path):
     assert len(points(run(two_objectives(KOSTIN, points=2), tmp_path / "coarse"))) == 2
     assert set(points(run(two_objectives(KOSTIN, points=2, refine=5), tmp_path / "fine"))) >= {(2, 7), (7, 2)}

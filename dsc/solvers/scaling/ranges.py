@@ -50,7 +50,9 @@ def extremes(scaled: Scaled) -> list[Extreme]:
     """The rows and variables that no choice of units brings near the others, worst first."""
     program, extents = scaled.problem.program, Extents(scaled.problem)
     found: list[tuple[float, Extreme]] = []
-    entries = extents.sizes(program.entry_value)
+    entries = (
+        extents.sizes(program.entry_value) * np.broadcast_to(scaled.units.spared, len(program.stage))[program.entry_col]
+    )
     given = np.flatnonzero(entries)
     given = given[np.lexsort((entries[given], program.entry_row[given]))]
     rows, starts, counts = np.unique(program.entry_row[given], return_index=True, return_counts=True)

@@ -37,6 +37,7 @@ class Units:
     rows: Floats
     cost: OutcomeUnit
     outcomes: dict[str, OutcomeUnit]
+    spared: Floats | float = 1.0  # for a model that keeps its own units, those that its columns would have had
 
     @property
     def mark(self) -> str:
@@ -73,8 +74,9 @@ def units_for(program: Program, extents: Extents, reach: Floats) -> Units:
     found = np.r_[columns[~integer], rows] * TYPICAL
     costs = extents.sizes(program.cost.coefficients) * ~integer
     plain = not len(found) or (_within(found, _PLAIN_SIZES) and _within(np.median(found), _PLAIN_MEDIAN))
+    spared: Floats | float = 1.0
     if plain and _spread(costs) <= max(_PLAIN_SPREAD, _spread(costs * columns)):
-        columns, rows = np.ones(len(columns)), np.ones(count)
+        spared, columns, rows = columns, np.ones(len(columns)), np.ones(count)
 
     def unit_of(outcome: Outcome) -> OutcomeUnit:
         parts = linear_parts(outcome)
@@ -87,7 +89,8 @@ def units_for(program: Program, extents: Extents, reach: Floats) -> Units:
         unit = power_of_two(max(unit, min(coefficients[-1] / _LARGEST_COEFFICIENT, cheap / _SMALLEST_COEFFICIENT)))
         return OutcomeUnit(unit, cheap / unit)
 
-    return Units(columns, rows, unit_of(program.cost), {name: unit_of(o) for name, o in program.outcomes.items()})
+    outcomes = {name: unit_of(outcome) for name, outcome in program.outcomes.items()}
+    return Units(columns, rows, unit_of(program.cost), outcomes, spared)
 
 
 def _least_units(extents: Extents, *sides: Affine) -> Floats:
