@@ -52,6 +52,7 @@ _MOST_IPM_STEPS = 1000
 _MOST_IDLE_POLLS = 100_000
 # Work is counted in pivots times the matrix's entries, and these put the other steps on that scale.
 _PIVOT_OVERHEAD, _PIVOTS_PER_START, _PIVOTS_PER_POLL = 2000, 20, 50
+_PIVOTS_PER_ROOT_ROW = 0.2  # in a round of cuts or heuristics
 
 
 def cost_scale(costs: Floats) -> float:
@@ -181,7 +182,8 @@ class Highs:
         def poll(event: Any) -> None:
             if on_bounds is not None:
                 on_bounds(event.data_out.mip_primal_bound / scale, event.data_out.mip_dual_bound / scale)
-            work.done += _PIVOTS_PER_POLL * (_PIVOT_OVERHEAD + highs.getNumNz())
+            at_root = _PIVOTS_PER_ROOT_ROW * highs.getNumRow() * (event.data_out.mip_node_count == 0)
+            work.done += (_PIVOTS_PER_POLL + at_root) * (_PIVOT_OVERHEAD + highs.getNumNz())
             wandering.see(event.data_out)
             event.interrupt(work.used_up or wandering.lost or not budget.remaining)
 
