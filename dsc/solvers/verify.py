@@ -8,7 +8,7 @@ import numpy as np
 
 from dsc.arrays import Floats
 from dsc.errors import SolverError
-from dsc.execution.budget import OutOfTime
+from dsc.execution.budget import Budget, OutOfTime
 from dsc.execution.executor import gather
 from dsc.model.problem import Problem
 from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate, broken_place
@@ -23,6 +23,7 @@ from dsc.solvers.tolerances import ABSOLUTE_GAP, CHANCE, CROSSING, LIMIT_SHARE, 
 
 _CHEAP_ENTRIES = 20_000  # up to here a design is evaluated even if its method has done so
 _FEW_BRANCHES = 10  # with fewer, integer recourse can take as long to evaluate as the whole problem took to solve
+_EVALUATION_GAP, _EVALUATION_SECONDS = 1e-4, 10.0  # for integer recourse, whatever the gap asked for
 _NOT_EVALUATED = "The design's evaluation did not finish. It is feasible, and may be better than stated."
 
 
@@ -126,7 +127,7 @@ class Verifier:
             return claimed, size
         try:
             if goal is None:
-                costs = problem.program.sign * next(iter(self._outcomes(design, None).values()))
+                costs = problem.program.sign * next(iter(self._outcomes(design, None, report.planned).values()))
                 found = replace(claimed, cost=float(problem.probabilities @ costs))
                 size = max(size, float(problem.probabilities @ np.abs(costs)))
             else:
@@ -149,17 +150,26 @@ class Verifier:
         if not problem.program.integer_recourse:
             return report.evaluated and extensive_entries(problem) > _CHEAP_ENTRIES
         hard = problem.branches < _FEW_BRANCHES and self._context.budget.remaining > 0
-        return report.evaluated or (report.planned and hard)
+        bound = max(each.bound for each in self._reports)
+        if report.planned and report.cost - bound <= _EVALUATION_GAP * abs(report.cost):
+            return report.evaluated or hard  # no plan for this design can be much better
+        return report.evaluated and self._context.gap.relative <= _EVALUATION_GAP
 
-    def _outcomes(self, design: Floats, rule: Rule | None) -> dict[str, Floats]:
+    def _outcomes(self, design: Floats, rule: Rule | None, planned: bool = False) -> dict[str, Floats]:
         problem, executor, budget = self._problem, self._context.executor, self._context.budget.overtime
+        gap = self._context.gap
+        if rule is None and problem.program.integer_recourse and gap.relative > _EVALUATION_GAP:
+            # A wide gap may have been chosen as the recourse is hard, so this gets about as long as the solve took.
+            gap = replace(gap, relative=_EVALUATION_GAP)
+            if (seconds := max(_EVALUATION_SECONDS, self._context.budget.elapsed)) < budget.remaining and planned:
+                budget = Budget(seconds)
         task = partial(executor.submit, evaluate_by_rule, executor.share(problem), design)
-        futures = [task(batch, self._context.gap, rule, budget) for batch in rule_batches(problem, rule)]
+        futures = [task(batch, gap, rule, budget) for batch in rule_batches(problem, rule)]
         whole = Evaluation.merged(gather(executor, futures, budget.check), problem.size, len(problem.program.outcomes))
         if len(lost := np.flatnonzero(whole.fates == Fate.INFEASIBLE)):
             raise _Refuted(f"it is infeasible in scenario {problem.scenario_names[lost[0]]}")
         unbounded = rule is None and set(whole.reasons.values()) == {UNBOUNDED}
-        if unbounded and problem.stages == 2 and problem.probabilities[list(whole.reasons)].any():
+        if unbounded and problem.probabilities[list(whole.reasons)].any():
             raise _Unbounded
         for reason in whole.reasons.values():
             raise SolverError(reason)

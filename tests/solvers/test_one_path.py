@@ -1,5 +1,6 @@
 """What the one path does for any method: made-up ones here, honest and not, on a problem solved by hand."""
 
+import itertools
 import time
 from dataclasses import replace
 
@@ -107,3 +108,21 @@ def test_a_false_word_or_a_failure_leads_to_another_way_or_to_what_is_known(scri
     assert (alone.status, alone.cost) == (status, pytest.approx(cost))
     assert cause in alone.note and alone.bound <= BEST
     assert (rescued.status, rescued.cost) == ("optimal", pytest.approx(BEST))
+
+
+@pytest.mark.parametrize("method", [{}, {"method": "lshaped"}, {"method": "ph", "ranks": 1}], ids=str)
+@pytest.mark.parametrize("seed", range(4))
+def test_under_a_wide_gap_the_objective_is_still_the_designs_value(method, seed):
+    rng, sizes = np.random.default_rng(seed), [80, 131, 177]
+    weights = rng.integers(10, 60, 14)
+    values = weights + rng.integers(0, 12, 14)
+    m = pyo.ConcreteModel()
+    m.room = pyo.Param(initialize=1, mutable=True)
+    m.extra, m.take = pyo.Var(within=pyo.Binary), pyo.Var(range(14), within=pyo.Binary)
+    m.fits = pyo.Constraint(expr=sum(int(weights[i]) * m.take[i] for i in m.take) <= m.room + 20 * m.extra)
+    m.worth = pyo.Objective(expr=sum(int(values[i]) * m.take[i] for i in m.take) - 10 * m.extra, sense=pyo.maximize)
+    model = dsc.Model(m, first_stage=[m.extra], uncertain=[m.room])
+    found = dsc.solve(model, scenario_file=pd.DataFrame({"room": sizes}), gap=0.3, workers=1, **method)
+    picks, extra = np.array(list(itertools.product((0, 1), repeat=14))), found.first_stage["extra"]
+    best = [(picks @ values)[picks @ weights <= size + 20 * extra].max() for size in sizes]
+    assert found.objective == pytest.approx(np.mean(best) - 10 * extra)

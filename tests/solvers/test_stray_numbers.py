@@ -20,8 +20,9 @@ NEWS = 2.5 * 50 / 3 - 20  # for an order of 20
 
 def with_rounding(drawn, size):
     """In the places of zeros."""
-    parts = {name: getattr(drawn, name) for name in ("matrix", "lower", "upper", "cost")}
+    parts = {name: getattr(drawn, name) for name in ("matrix", "lower", "upper", "cost", "row_lower", "row_upper")}
     noise = {"matrix": size * drawn.matrix[0].any(axis=1)[:, None], "lower": -size, "upper": size, "cost": size}
+    noise |= {"row_lower": -size, "row_upper": size}
     changed = {name: (np.where(base == 0, noise[name], base), slope) for name, (base, slope) in parts.items()}
     return replace(drawn, **changed)
 
@@ -105,6 +106,17 @@ def test_a_tiny_entry_leaves_its_variables_bounds_in_force(tiny):
     found = [dsc.evaluate(model, {"order": 20, "z": z}, scenario_file=table(), workers=1).status for z in (-3, 5, 50)]
     assert found == ["infeasible", "feasible", "infeasible"]
     assert solve(model, bounds=["mean(profit) >= 27"]) == ("infeasible", None)
+
+
+@BY_EACH
+@pytest.mark.parametrize(("size", "rest"), [(1, ROUNDING), (1, 1e-12), (1e9, 1e9 * (0.1 + 0.2) - 3e8)])
+def test_a_side_that_is_zero_but_for_rounding_is_no_measure_of_its_row(method, size, rest):
+    def extra(m):
+        m.bought, m.resold = pyo.Var(bounds=(0, 9 * size)), pyo.Var(bounds=(0, 7 * size))
+        m.rows.add(m.bought - m.resold == rest)
+        return (5 * m.resold - m.bought) / size
+
+    assert rest and solve(newsvendor(extra), method=method) == ("optimal", NEWS + 28)
 
 
 def test_whole_numbers_keep_to_their_row_exactly():

@@ -50,7 +50,10 @@ def possible_gain(model: Matrices, values: Floats, duals: Floats) -> float:
     lower, upper = np.append(model.col_lower, model.row_lower), np.append(model.col_upper, model.row_upper)
     room = np.where(rates > 0, levels - lower, upper - levels)
     priced = np.abs(model.cost[model.cost != 0])
-    noise = CANCELLED * np.maximum(np.append(terms, 0 * duals), np.median(priced) if len(priced) else np.inf)
+    # A cost of its own tells a rate from noise, however small it is beside the others.
+    own = np.append(model.cost != 0, np.zeros(len(duals), dtype=bool)) & (room < INFINITE)
+    usual = np.where(own, 0.0, np.median(priced) if len(priced) else np.inf)
+    noise = CANCELLED * np.maximum(np.append(terms, 0 * duals), usual)
     room = np.where(np.abs(rates) > noise, room, np.minimum(room, np.maximum(np.abs(levels), TYPICAL)))
     return max(0.0, float((np.abs(rates) * room).sum()))
 
