@@ -1,6 +1,7 @@
 """Runs a plan's methods: their turns, live progress, stopping and checkpoints."""
 
 import math
+import re
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
@@ -107,7 +108,7 @@ class Run:
             self._given_up.append((runner.method, str(reason)))
         except SolverError as error:
             text = str(error).rstrip(".")
-            self._given_up.append((runner.method, text.replace("The ", "the ", 1).replace("A ", "a ", 1)))
+            self._given_up.append((runner.method, re.sub(r"^[A-Z][a-z]* ", lambda word: word[0].lower(), text)))
         return False
 
     def _take(self, runner: _Runner, progress: Progress) -> None:

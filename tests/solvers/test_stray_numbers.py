@@ -119,6 +119,20 @@ def test_a_side_that_is_zero_but_for_rounding_is_no_measure_of_its_row(method, s
     assert rest and solve(newsvendor(extra), method=method) == ("optimal", NEWS + 28)
 
 
+@BY_EACH
+@pytest.mark.parametrize("taken", [0, 0.3])
+def test_variables_that_their_rows_hold_at_zero_do_no_harm(method, taken):
+    def extra(m):
+        m.flow, m.rest = pyo.Var(range(8), bounds=(0, 7)), pyo.Var(bounds=(taken, 1))
+        m.rows.add(m.flow[0] + m.rest <= (0.1 + 0.2 if taken else 0))
+        for pipe in range(1, 8):
+            m.rows.add(m.flow[pipe] <= 0.9 * m.flow[pipe - 1])
+        m.rows.add(m.sold <= m.order + m.flow[7])
+        return 3 * sum(m.flow.values())
+
+    assert solve(newsvendor(extra), method=method) == ("optimal", NEWS)
+
+
 def test_whole_numbers_keep_to_their_row_exactly():
     def extra(m):
         m.n = pyo.Var(range(2), within=pyo.NonNegativeIntegers)

@@ -17,7 +17,8 @@ from dsc.model.program import Affine, Formula, Linear, Outcome
 from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.big_m import tightened
 from dsc.solvers.scaling.extents import Extents
-from dsc.solvers.scaling.implied import implied_bounds, unlimited
+from dsc.solvers.scaling.implied import unlimited
+from dsc.solvers.scaling.residues import without_residues
 from dsc.solvers.scaling.units import Units, linear_parts, units_for
 
 _SIDES = ("col_lower", "col_upper", "row_lower", "row_upper")
@@ -54,9 +55,8 @@ def scaled(problem: Problem) -> Scaled:
     with _scaling:
         if problem not in _known:
             extents = Extents(problem)
-            implied = implied_bounds(problem.program, extents)
-            program = tightened(problem.program, extents, implied)
-            units = units_for(program, extents, implied.reach)
+            program = tightened(without_residues(problem.program, extents), extents)
+            units = units_for(program, extents)
             _known[problem] = _in_units(_with_true_infinities(problem.with_program(program), extents), units), units
         return Scaled(problem, *_known[problem])
 

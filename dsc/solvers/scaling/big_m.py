@@ -10,14 +10,14 @@ import numpy as np
 from dsc.model.program import Affine, Program
 from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.extents import Extents
-from dsc.solvers.scaling.implied import Implied, least_terms, stated_bounds
+from dsc.solvers.scaling.implied import implied_bounds, least_terms, stated_bounds
 from dsc.solvers.tolerances import ROUNDING
 
 _LOOSE = 1000  # times what is needed. A MILP solver copes with less, and tightens it itself
 _MARGIN = 1.001  # so that the row stays clear of the points that it is to allow
 
 
-def tightened(program: Program, extents: Extents, implied: Implied) -> Program:
+def tightened(program: Program, extents: Extents) -> Program:
     lower_span, upper_span = extents.span(program.row_lower), extents.span(program.row_upper)
     at_most, at_least = lower_span[1] <= -INFINITE, upper_span[0] >= INFINITE
     row, column, value = program.entry_row, program.entry_col, program.entry_value
@@ -32,8 +32,9 @@ def tightened(program: Program, extents: Extents, implied: Implied) -> Program:
 
     low, high = extents.span(value)
     count = len(program.row_names)
+    least, most = implied_bounds(program, extents, safe=True)
     # An integer keeps its stated range: the row that is changed may be the one that implies a narrower one.
-    least, most = np.where(program.integer, lower, implied.lower), np.where(program.integer, upper, implied.upper)
+    least, most = np.where(program.integer, lower, least), np.where(program.integer, upper, most)
     flipped = sign[row] > 0
     terms = -least_terms(np.where(flipped, -high, low), np.where(flipped, -low, high), least[column], most[column])
     limit = np.where(at_most, upper_span[0], -lower_span[1])

@@ -14,11 +14,12 @@ from dsc.model.program import Program
 from dsc.solvers.scaling.anchors import DATUM, LIMIT, NONE, Anchors, anchors_of
 from dsc.solvers.scaling.extents import Extents
 from dsc.solvers.scaling.graph import Graph, connected_parts, least_squares
+from dsc.solvers.scaling.implied import implied_bounds
 
 _STRAY = 30  # an entry this many bits below both its row's and its column's largest may be mere rounding
 _CLUSTER = 14  # limits more bits than this above the lowest ones are taken for "no limit" or a big-M
 _REACH, _NOISE = 10, 40  # an anchor that is off by between these many bits pulls its row or column along
-_LAST_DIGITS = 45  # bits below a row's terms, where their rounding lies
+_LAST_DIGITS = 38  # bits below a row's terms, where their rounding lies
 _FAINT = -36, -14  # a side below the first may always be rounding, and one above the second never
 _OUT_OF_REACH = 14  # bits by which a size passes its variable's bounds, past which the entries are to blame
 _CHEAPEST = 10  # bits by which a part without data may cost less than the rest, lest the solver take it for free
@@ -30,8 +31,8 @@ class Estimate:
     rows: Floats  # NaN for a row without a variable that has a size
 
 
-def estimate(program: Program, extents: Extents, entries: Floats, reach: Floats) -> Estimate:
-    """`entries` are the sizes of the matrix's entries, and `reach` the greatest size that each variable can take."""
+def estimate(program: Program, extents: Extents, entries: Floats) -> Estimate:
+    """`entries` are the sizes of the matrix's entries."""
     width, count = len(program.stage), len(program.stage) + len(program.row_names)
     lower, upper = extents.span(program.col_lower)[0], extents.span(program.col_upper)[1]
     binary = program.integer & (lower > -1.5) & (upper < 1.5)
@@ -40,6 +41,7 @@ def estimate(program: Program, extents: Extents, entries: Floats, reach: Floats)
     column, row, rise = program.entry_col[linked], program.entry_row[linked] + width, logs[linked]
     graph = Graph(count, column, row, rise)
     anchors = anchors_of(program, extents, program.entry_row[switched] + width, logs[switched])
+    reach = np.abs(implied_bounds(program, extents, safe=False)).max(axis=0)
     costs, ceilings = extents.sizes(program.cost.coefficients), np.log2(np.where(reach > 0, reach, np.inf))
 
     # A term that stays far below the others' reach has an entry that is rounding, or else their bounds are loose.

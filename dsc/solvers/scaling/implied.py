@@ -1,7 +1,5 @@
 """The limits that a variable keeps to in every scenario, by its own bounds and by those that its rows pass on."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dsc.arrays import Floats
@@ -10,13 +8,7 @@ from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.extents import Extents
 from dsc.solvers.tolerances import ROUNDING
 
-_ROUNDS = 12  # of passing bounds from row to row
-
-
-class Implied(NamedTuple):
-    lower: Floats
-    upper: Floats
-    reach: Floats  # the greater size of the two, where one that is zero but for its margin counts as zero
+_ROUNDS, _ROUGH_ROUNDS = 12, 3  # of passing bounds from row to row
 
 
 def stated_bounds(program: Program, extents: Extents) -> tuple[Floats, Floats]:
@@ -35,7 +27,8 @@ def least_terms(low: Floats, high: Floats, lower: Floats, upper: Floats) -> Floa
     return np.where(np.isnan(corners), 0.0, corners).min(axis=0)  # zero times no limit
 
 
-def implied_bounds(program: Program, extents: Extents) -> Implied:
+def implied_bounds(program: Program, extents: Extents, *, safe: bool) -> tuple[Floats, Floats]:
+    """Safe bounds leave a margin for rounding. The others give sizes, so what is zero but for rounding is zero."""
     # Each finite side of a row as `sum <= limit`, at its loosest over the scenarios.
     limits = unlimited(np.r_[extents.span(program.row_upper)[1], -extents.span(program.row_lower)[0]])
     rows, (least, most) = (
@@ -46,25 +39,23 @@ def implied_bounds(program: Program, extents: Extents) -> Implied:
     row, column = rows[kept], np.tile(program.entry_col, 2)[kept]
     low, high = np.r_[least, -most][kept], np.r_[most, -least][kept]
     (lower, upper), count, limit = stated_bounds(program, extents), len(limits), limits[row]
-    zero = np.zeros((2, len(lower)), dtype=bool)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if safe else _ROUGH_ROUNDS):
         terms = least_terms(low, high, lower[column], upper[column])
         endless = ~np.isfinite(terms)
         terms = np.where(endless, 0.0, terms)
         others = np.bincount(row, terms, count)[row] - terms
-        margin = ROUNDING * (np.bincount(row, np.abs(terms), count)[row] + np.abs(limit))
-        room = limit - others + margin
+        room, gross = limit - others, np.bincount(row, np.abs(terms), count)[row] + np.abs(limit)
+        if safe:
+            room += ROUNDING * gross
+        else:
+            room[np.abs(room) <= ROUNDING * (gross - np.abs(terms))] = 0.0
         usable = np.bincount(row, endless, count)[row] == endless
         before = lower.copy(), upper.copy()
         rises, falls = usable & (low > 0), usable & (high < 0)
         np.minimum.at(upper, column[rises], np.maximum(room[rises] / low[rises], room[rises] / high[rises]))
         np.maximum.at(lower, column[falls], np.minimum(room[falls] / low[falls], room[falls] / high[falls]))
         if (lower > upper).any():  # no point satisfies the problem, which is for a solve to prove
-            lower, upper = before
-            break
-        for side, moved in zip(zero, (falls, rises), strict=True):
-            side[column[moved & (np.abs(room) <= 2 * margin)]] = True
+            return before
         if np.allclose(before, (lower, upper), rtol=0.01, atol=0):
             break
-    zero &= [lower <= 0, upper >= 0]
-    return Implied(lower, upper, np.where(zero, 0.0, np.abs([lower, upper])).max(axis=0))
+    return lower, upper

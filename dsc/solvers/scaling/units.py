@@ -18,7 +18,7 @@ _PLAIN_SPREAD = 1e7  # of its continuous costs, past which it does so only if th
 _PLAIN_COEFFICIENTS = (0.25, 1e3)  # with which an outcome keeps its unit
 _LARGEST_COEFFICIENT = 1e7  # of an outcome, which may become a row, unless its cheap terms would then be
 _SMALLEST_COEFFICIENT = 1e-3  # smaller than this
-_NEGLIGIBLE_COEFFICIENT = 1e-15  # beside the largest
+_NEGLIGIBLE_COEFFICIENT = 1e-12  # beside a middling one
 _LEAST_INTEGER_ENTRY = 2.0**-10  # so that a step of one stays well above the tolerances,
 _MOST_LIFT = 2.0**12  # but for that a row's other terms grow by no more than this
 
@@ -50,10 +50,9 @@ def power_of_two(size: float) -> float:
     return float(2.0 ** np.round(np.log2(size)))
 
 
-def units_for(program: Program, extents: Extents, reach: Floats) -> Units:
-    """`reach` is the greatest size that each variable can take."""
+def units_for(program: Program, extents: Extents) -> Units:
     entries = extents.sizes(program.entry_value)
-    sizes, integer = estimate(program, extents, entries, reach), program.integer
+    sizes, integer = estimate(program, extents, entries), program.integer
     columns = np.where(integer, 1.0, 2.0 ** np.round(sizes.columns) / TYPICAL)
     whole, count = integer[program.entry_col] & (entries > 0), len(program.row_names)
     whole_rows, logs = program.entry_row[whole], np.log2(entries[whole])
@@ -83,7 +82,9 @@ def units_for(program: Program, extents: Extents, reach: Floats) -> Units:
         coefficients = np.concatenate([extents.sizes(part.coefficients) * columns for part in parts] or [np.zeros(0)])
         if not coefficients.any():
             return OutcomeUnit(1.0, 1.0)
-        coefficients = np.sort(coefficients[coefficients > _NEGLIGIBLE_COEFFICIENT * coefficients.max()])
+        coefficients = np.sort(coefficients[coefficients > 0])
+        middle = max(coefficients[len(coefficients) // 2], coefficients[-1] / 1e3)
+        coefficients = coefficients[coefficients > _NEGLIGIBLE_COEFFICIENT * middle]
         cheap = float(coefficients[(len(coefficients) - 1) // 4])
         unit = 1.0 if _PLAIN_COEFFICIENTS[0] <= cheap <= _PLAIN_COEFFICIENTS[1] else cheap
         unit = power_of_two(max(unit, min(coefficients[-1] / _LARGEST_COEFFICIENT, cheap / _SMALLEST_COEFFICIENT)))
