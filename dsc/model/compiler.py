@@ -13,7 +13,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Block, Constraint, Objective, Suffix, Var, maximize
+from pyomo.core import Block, Constraint, Objective, Param, Suffix, Var, maximize
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.component_namer import name_repr
 from pyomo.core.expr.relational_expr import RangedExpression
@@ -38,6 +38,7 @@ class Compiled:
     parameters: list[Parameter]
     features: Features  # call it with values, scenario by cell, in the order of `parameters`
     timing: Timing
+    certain: frozenset[str]  # the names of the other Params
 
 
 class _Row(NamedTuple):
@@ -121,7 +122,8 @@ def compile_model(declared: Model) -> Compiled:
         outcomes={name: layout.outcome(outcome) for name, outcome in measures.items()},
         periods={names.of(v): label for label, members in declared.periods.items() for v in members if id(v) in whole},
     )
-    return Compiled(program, parameters, features, timing)
+    certain = frozenset(param.name for param in model.component_objects(Param)) - {p.name for p in parameters}
+    return Compiled(program, parameters, features, timing, certain)
 
 
 def refuse_unsupported(model: Any) -> None:

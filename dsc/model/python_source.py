@@ -21,7 +21,7 @@ from dsc.model.user_code import UserModule
 from dsc.scenarios.parameter import cell_names
 from dsc.scenarios.sampler import Sampler
 from dsc.scenarios.sets import ScenarioSet
-from dsc.scenarios.sources import make_scenarios
+from dsc.scenarios.sources import make_scenarios, table_files
 from dsc.scenarios.spec import ScenarioSpec
 from dsc.scenarios.trees import even_tree
 
@@ -87,7 +87,7 @@ class PythonSource:
             sampler = self._sampler(arguments) if stated.parameters or self._spec.sampler else None
             self._drawn[key] = (
                 stated,
-                make_scenarios(self._spec, stated.parameters, sampler, stated.timing, self._frame),
+                make_scenarios(self._spec, stated.parameters, sampler, stated.timing, self._frame, stated.certain),
             )
         stated, scenarios = self._drawn[key]
         if _cells(stated) != _cells(compiled):
@@ -100,7 +100,7 @@ class PythonSource:
 
     def files(self) -> list[Path]:
         """The input files met so far: the module, what it read from its folder, and the scenario table."""
-        return sorted({*self._code.files(), *([self._spec.file] if self._spec.file and self._frame is None else [])})
+        return sorted({*self._code.files(), *table_files(self._spec, self._frame)})
 
     def _certain(self, name: str, compiled: Compiled, values: Floats) -> Problem:
         with self._blamed(f"at the Params' {name} values: "):

@@ -20,6 +20,7 @@ class Parameter:
     keys: tuple[Key, ...]  # one for each cell; a scalar Param has the one key ()
     index_names: tuple[str, ...]  # the set behind each position of a key; "" where it has no name
     nominal: Floats  # NaN where the Param has no value
+    aliases: tuple[str, ...] = ()  # for a Reference, each cell's own name, such as site[north].demand
 
     @property
     def size(self) -> int:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from math import prod
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,8 +31,12 @@ def make_scenarios(
     sampler: Sampler | None = None,
     timing: Timing | None = None,
     frame: DataFrame | None = None,
+    certain: Collection[str] = (),
 ) -> ScenarioSet:
-    """Without `timing` there are two stages. A `frame` stands in for the spec's file."""
+    """Without `timing` there are two stages. A `frame` stands in for the spec's file.
+
+    `certain` names the model's other Params, for messages.
+    """
     sources: dict[str, dict[str, Floats]] = {}
     cells = sum(parameter.size for parameter in parameters)
     timing = timing or Timing(2, np.ones(cells, dtype=np.int64))
@@ -59,6 +64,10 @@ def make_scenarios(
         sources[sampler.where] = draw_sampler(sampler, spec.seed, parameters, timing, nodes)
     scenarios = ScenarioSet(names, probabilities, _joined(sources, parameters, len(names)), nodes)
     return merged_paths(scenarios, timing, table.name) if merge else scenarios
+
+
+def table_files(spec: ScenarioSpec, frame: DataFrame | None) -> list[Path]:
+    return [spec.file] if spec.file and frame is None else []
 
 
 def _joined(sources: dict[str, dict[str, Floats]], parameters: Sequence[Parameter], count: int) -> Floats:

@@ -94,7 +94,7 @@ class Study:
         builds = callable(getattr(code.module, "build", None))
         # An mpi-sppy module may have a helper of its own named build, and then has no use for dsc.
         if is_scenario_module(code) and not (builds and re.search(rb"(import|from) dsc\b", code.path.read_bytes())):
-            return MpisppySource(code, options, scenarios, self.fresh)
+            return MpisppySource(code, options, scenarios, self.fresh, tuple(self.spec.outcomes))
         if not builds:
             raise InputError(
                 f"{code.path} has no function build() or scenario_creator(). Define build() to return a dsc.Model, "

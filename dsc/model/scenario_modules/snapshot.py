@@ -46,7 +46,8 @@ class Snapshot:
 class Catalogue:
     """The columns and rows of all scenarios so far, each named as in the first scenario that has it."""
 
-    def __init__(self) -> None:
+    def __init__(self, outcomes: Sequence[str] = ()) -> None:
+        self._wanted = outcomes
         self.slots: dict[tuple[int, bool, int], int] = {}
         self.column_names: list[str] = []
         self.row_names: list[str] = []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import inspect
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from dsc.model.problem import Problem
 from dsc.model.python_source import collector_paused, options_key
 from dsc.model.scenario_modules.paths import Paths
 from dsc.model.scenario_modules.request import ModuleOptions, Request
-from dsc.model.scenario_modules.stacking import Stack
+from dsc.model.scenario_modules.snapshot import Catalogue
+from dsc.model.stacking import Stack
 from dsc.model.user_code import UserModule
 from dsc.scenarios.spec import ScenarioSpec
 
@@ -37,13 +38,18 @@ class MpisppySource:
     """With `fresh`, the scenarios are a sample independent of those that other seeds give."""
 
     def __init__(
-        self, module: str | Path | UserModule, options: Mapping[str, Any], scenarios: ScenarioSpec, fresh: bool = False
+        self,
+        module: str | Path | UserModule,
+        options: Mapping[str, Any],
+        scenarios: ScenarioSpec,
+        fresh: bool = False,
+        outcomes: Sequence[str] = (),
     ) -> None:
         self._code = module if isinstance(module, UserModule) else UserModule(module)
         self._options = dict(options)
         self._problems: dict[str, Problem] = {}
         self._start: int | None = None
-        self._spec = scenarios
+        self._spec, self._outcomes = scenarios, outcomes
         import_serial_mpisppy()
         with self._code.running():
             _refuse_unsupported(self._code.module, scenarios)
@@ -91,7 +97,7 @@ class MpisppySource:
     def _built(self, options: Mapping[str, Any]) -> Problem:
         with self._code.running():
             request = self._known.request(options, self._spec)
-        stack, paths = Stack(), Paths()
+        stack, paths = Stack(Catalogue(self._outcomes)), Paths()
         try:
             with self._code.running(), collector_paused():
                 names = self._names(request)

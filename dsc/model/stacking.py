@@ -23,8 +23,8 @@ class _Family:
 
 
 class Stack:
-    def __init__(self) -> None:
-        self.catalogue = Catalogue()
+    def __init__(self, catalogue: Catalogue) -> None:
+        self.catalogue = catalogue
         self._families: dict[Shape, _Family] = {}
         self._sense: Sense = "min"
         self._count = 0
