@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dsc.model import watch
+
 if TYPE_CHECKING:
     from dsc.api.checking import Check, check
     from dsc.api.evaluating import Evaluation, evaluate
@@ -60,6 +62,8 @@ _HOMES = {
     "study.status": ("Status",),
     "tables": ("load_table", "read_table"),
 }
+
+watch.start()
 
 
 def __getattr__(name: str) -> Any:

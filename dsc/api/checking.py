@@ -1,5 +1,6 @@
 """`dsc.check`: everything short of solving."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -7,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from dsc.arrays import Sense
+from dsc.model.oversights import families_by_stage, forgotten_choices
 from dsc.model.problem import Problem
+from dsc.model.source import revealed
 from dsc.solvers.plan import choose
 from dsc.solvers.scaling import scaled
 from dsc.solvers.scaling.ranges import extremes, ranges
@@ -36,6 +39,8 @@ class Check:
     ranges: dict[str, list[float]] = field(default_factory=dict)
     scaled_ranges: dict[str, list[float]] = field(default_factory=dict)
     extremes: list[dict[str, str]] = field(default_factory=list)  # kind, name and reason, worst first
+    variable_names: list[list[str]] = field(default_factory=list)  # of each stage, without their indices
+    uncertain_names: list[list[str]] = field(default_factory=list)  # the Params that each stage learns
 
 
 def check(
@@ -50,6 +55,12 @@ def check(
     study = open_study(target, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
     problem = study.source.problem()
     program, choice = problem.program, choose(problem, study.spec.solve, study.brief().goal())
+    for name in forgotten_choices(program):
+        logging.getLogger("dsc").warning(
+            "%s is paid for and only caps other variables, as a design choice does, but it is chosen afresh in each "
+            "scenario. If it must be decided beforehand, list it in the first stage.",
+            name,
+        )
     return Check(
         name=study.name,
         sense=program.sense,
@@ -67,6 +78,8 @@ def check(
         ranges=ranges(problem),
         scaled_ranges=ranges(scaled(problem).problem),
         extremes=[asdict(each) for each in extremes(scaled(problem))],
+        variable_names=families_by_stage(program, problem.stages),
+        uncertain_names=revealed(study.source) or [[] for _ in range(problem.stages)],
     )
 
 

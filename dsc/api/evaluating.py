@@ -17,7 +17,7 @@ from dsc.execution.clusters import open_executor
 from dsc.execution.executor import gather
 from dsc.solvers import evaluation
 from dsc.solvers.evaluation import Fate
-from dsc.study.design_file import read_design
+from dsc.study.design_file import design_for
 from dsc.study.target import ScenarioTable, Target, open_study
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def evaluate(
     study = open_study(target, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
     problem, senses = study.source.problem(), study.outcome_senses()
     program, names = problem.program, problem.scenario_names
-    values, gap = read_design(design, program.design_names, candidate), study.spec.solve.gap_for(problem)
+    values, gap = design_for(program, design, candidate), study.spec.solve.gap_for(problem)
     with open_executor(workers, scheduler) as executor:
         shared = executor.share(problem)
         batches = evaluation.scenario_batches(problem)

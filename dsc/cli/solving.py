@@ -12,6 +12,7 @@ from dsc.errors import Exit
 
 _MOST_VARIABLES = 60
 
+_NAMES_SHOWN = 30
 _EXTREMES_SHOWN = 8
 
 
@@ -179,15 +180,17 @@ def check(
     stages = list(zip(found.nodes, found.variables, found.integers, found.constraints, strict=True))
     size = "{:,} variables ({:,} integer), {:,} constraints"
     whole = (sum(stage[0] * stage[part] for stage in stages) for part in (1, 2, 3))
+    by_stage = []
+    for stage, (nodes, *sizes) in enumerate(stages):
+        by_stage.append((f"Stage {stage + 1}", size.format(*sizes) + f", in each of {nodes:,} nodes" * (nodes > 1)))
+        for label, names in (("  learns", found.uncertain_names), ("  decides", found.variable_names)):
+            by_stage += [(label, listed(names[stage], _NAMES_SHOWN))] * bool(names[stage])
     print_pairs(
         [
             ("Study", found.name),
             ("Objective", f"{found.sense} the mean of {found.outcomes[0]}"),
             ("Scenarios", found.scenarios),
-            *(
-                (f"Stage {number}", size.format(*sizes) + f", in each of {nodes:,} nodes" * (nodes > 1))
-                for number, (nodes, *sizes) in enumerate(stages, 1)
-            ),
+            *by_stage,
             ("Extensive form", size.format(*whole)),
             ("Random", ", ".join(found.random) or "nothing"),
             ("Outcomes", listed(found.outcomes, 12)),

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -13,7 +12,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core import Block, Constraint, Objective, Param, Suffix, Var, maximize
+from pyomo.core import Block, Constraint, ConstraintList, Objective, Param, SOSConstraint, Suffix, Var, maximize
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.component_namer import name_repr
 from pyomo.core.expr.relational_expr import RangedExpression
@@ -23,13 +22,17 @@ from dsc.model.declaration import Model
 from dsc.model.expressions import CONSTANT, NONE, ExpressionReader, Terms, fixed_value
 from dsc.model.features import Features
 from dsc.model.layout import Layout
+from dsc.model.ordering import Order, spelled
 from dsc.model.outcomes import Call, linear_parts, objective_first, read_outcome
 from dsc.model.program import Program
+from dsc.model.reads import Read, addresses, reads_of, were_watched
+from dsc.model.special_sets import SpecialSet, special_sets
 from dsc.model.uncertain import describe_params
 from dsc.scenarios.parameter import Parameter, Timing, first_cells
 
 _EMPTY_ROW_TOLERANCE = 1e-9
 _DEEPEST_EXPRESSION = 20_000
+_SUPPORTED = (Block, Constraint, Objective, SOSConstraint, Suffix)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,17 @@ class Compiled:
     features: Features  # call it with values, scenario by cell, in the order of `parameters`
     timing: Timing
     certain: frozenset[str]  # the names of the other Params
+    unused: tuple[str, ...]  # uncertain Params that appear nowhere
+    reads: list[Read]
+    addresses: dict[Hashable, int]  # of the cells, if any was read
+    watched: bool  # whether `reads` can be known
+    has_fixed: bool  # variables
+    unordered: frozenset[str]  # uncertain Params whose cells Pyomo orders differently in each process
+
+    @property
+    def cells(self) -> list[object]:
+        """Equal for models that take the same scenarios."""
+        return [self.timing.stages, self.timing.revealed.tolist(), *((p.name, p.keys) for p in self.parameters)]
 
 
 class _Row(NamedTuple):
@@ -58,11 +72,14 @@ class _Column(NamedTuple):
 class _Names:
     """Pyomo's own names, without spelling out a component or an index value more than once."""
 
-    def __init__(self) -> None:
+    def __init__(self, added: Mapping[int, str]) -> None:
+        self._added = added
         self._components: dict[int, str] = {}
         self._spelled = lru_cache(maxsize=None, typed=True)(name_repr)
 
     def of(self, member: Any) -> str:
+        if id(member) in self._added:
+            return self._added[id(member)]
         component, index = member.parent_component(), member.index()
         if index.__class__ is not tuple or len(index) < 2:
             return str(member.name)
@@ -71,24 +88,31 @@ class _Names:
         return f"{self._components[id(component)]}[{','.join(map(self._spelled, index))}]"
 
 
-def compile_model(declared: Model) -> Compiled:
+def compile_model(declared: Model, sort_cells: bool = True) -> Compiled:
+    """Without `sort_cells`, the cells keep the model's order even if that differs from process to process."""
     model, outcomes = declared.pyomo_model, declared.outcomes
-    stages = [stage.variables for stage in declared.stages[:-1]]
+    order = Order(model)
+    stages = [order.of(stage.variables) for stage in declared.stages[:-1]]
     refuse_unsupported(model)
     objective = only_objective(model)
-    parameters, cells = describe_params([cell for stage in declared.stages for cell in stage.uncertain])
+    cells = [cell for stage in declared.stages for cell in stage.uncertain]
+    parameters, cells = describe_params(order.of(cells) if sort_cells else cells, declared.references)
     revealed = {id(cell): number for number, stage in enumerate(declared.stages) for cell in stage.uncertain}
     timing = Timing(len(declared.stages), np.array([revealed[id(cell)] for cell in cells], dtype=np.int64))
+    special = sorted(special_sets(model, cells), key=lambda each: list(each.switches) if order.varies else [])
+    last = _add_switches(stages, special)
     stage_of = {id(variable): number for number, variables in enumerate(stages) for variable in variables}
-    variables = {id(v): v for v in chain(*stages, model.component_data_objects(Var))}
+    variables = {id(v): v for v in chain(*stages, order.of(model.component_data_objects(Var)), last)}
     reader = ExpressionReader(model, list(variables.values()), cells)
-    names = _Names()
+    names = _Names({id(i): name for each in special for name, i in (each.switches | each.constraints).items()})
 
     with deep_recursion():
-        constraints = model.component_data_objects(Constraint, active=True)
+        constraints = order.of(model.component_data_objects(Constraint, active=True))
+        constraints += [constraint for each in special for constraint in each.constraints.values()]
         rows = [row for constraint in constraints if (row := _row(reader, names, constraint))]
         goal, measures = _goal_and_outcomes(reader, objective, outcomes)
         measured = [terms for outcome in measures.values() for terms in linear_parts(outcome)]
+        rows = _lists_in_order(model, rows, reader) if order.varies else rows
         bodies = [row.body for row in rows]
         used = {variable for terms in chain(bodies, measured) for variable, _ in terms}
         kept = sorted(used.union(range(len(stage_of))) - {NONE})
@@ -98,8 +122,9 @@ def compile_model(declared: Model) -> Compiled:
     essential = _nodes_in(chain([goal], bodies, *bounds))
     nodes = essential | _nodes_in(measured)
     derived = sorted(node for node in nodes if node >= len(cells))
+    if order.varies:
+        derived.sort(key=lambda node: spelled(reader.graph.nodes[node]))
     features = Features(reader.graph.behind(derived), [reader.graph.nodes[n] for n in derived], frozenset(essential))
-    _warn_of_unused(parameters, nodes | {node.number for node in features.steps})
 
     layout = Layout(kept, [*range(len(cells)), *derived])
     entry_row, entry_col, entry_value = layout.matrix(bodies)
@@ -123,12 +148,50 @@ def compile_model(declared: Model) -> Compiled:
         periods={names.of(v): label for label, members in declared.periods.items() for v in members if id(v) in whole},
     )
     certain = frozenset(param.name for param in model.component_objects(Param)) - {p.name for p in parameters}
-    return Compiled(program, parameters, features, timing, certain)
+    owners = [parameter.name for parameter in parameters for _ in parameter.keys]
+    reads = reads_of(cells, owners)
+    return Compiled(
+        program,
+        parameters,
+        features,
+        timing,
+        certain,
+        unused=_unused(parameters, nodes | {node.number for node in features.steps}),
+        reads=reads,
+        addresses=addresses(model, cells) if reads else {},
+        watched=were_watched(cells),
+        has_fixed=bool(reads) and any(variable.fixed for variable in reader.variables),
+        unordered=frozenset(
+            name for name, cell in zip(owners, cells, strict=True) if order.varies and order.moves(cell)
+        ),
+    )
+
+
+def _add_switches(stages: list[list[Any]], special: Sequence[SpecialSet]) -> list[Any]:
+    """Puts each set's binaries in the stage of its latest member, and returns those of the last stage."""
+    stage_of = {id(variable): number for number, own in enumerate(stages) for variable in own} if special else {}
+    every: list[list[Any]] = [*stages, []]
+    for each in special:
+        every[max(stage_of.get(id(member), len(stages)) for member in each.members)] += each.switches.values()
+    return every[-1]
+
+
+def _lists_in_order(model: Any, rows: list[_Row], reader: ExpressionReader) -> list[_Row]:
+    """A ConstraintList numbers its members as they come, so they are sorted by what they say."""
+
+    def content(row: _Row) -> list[tuple[int, int, str, float]]:
+        parts = enumerate((row.body, row.lower, row.upper))
+        nodes = reader.graph.nodes
+        return sorted((p, v, "" if n == NONE else spelled(nodes[n]), f) for p, t in parts for (v, n), f in t.items())
+
+    lists = tuple(f"{c.name}[" for c in model.component_objects(Constraint) if isinstance(c, ConstraintList))
+    listed_rows = [row for row in rows if row.name.startswith(lists)]
+    return [row for row in rows if not row.name.startswith(lists)] + sorted(listed_rows, key=content)
 
 
 def refuse_unsupported(model: Any) -> None:
     for component in model.component_objects(active=True):
-        if not isinstance(component, ActiveComponent) or component.ctype in (Block, Constraint, Objective, Suffix):
+        if not isinstance(component, ActiveComponent) or component.ctype in _SUPPORTED:
             continue
         if not hasattr(component, "values") or any(member.active for member in component.values()):
             raise InputError(
@@ -242,14 +305,9 @@ def _nodes_in(expressions: Iterable[Terms]) -> set[int]:
     return {node for terms in expressions for _, node in terms} - {NONE}
 
 
-def _warn_of_unused(parameters: Sequence[Parameter], used: set[int]) -> None:
-    for parameter, start in zip(parameters, first_cells(parameters).values(), strict=True):
-        if used.isdisjoint(range(start, start + parameter.size)):
-            logging.getLogger("dsc").warning(
-                "The uncertain Param %s appears nowhere in the model. Write it into expressions as it is: "
-                "pyo.value() freezes it.",
-                parameter.name,
-            )
+def _unused(parameters: Sequence[Parameter], used: set[int]) -> tuple[str, ...]:
+    starts = first_cells(parameters)
+    return tuple(p.name for p in parameters if used.isdisjoint(range(starts[p.name], starts[p.name] + p.size)))
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo.core.base.block import BlockData
+from pyomo.core.base.block import Block, BlockData
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.param import Param, ParamData
@@ -32,10 +32,10 @@ class Model:
     """A stochastic program.
 
     `first_stage` lists the variables decided before the uncertain values are known, and `uncertain` the mutable Params
-    that scenarios set. Both take whole components, single members and slices. A multistage model gives `stages` in
-    their place. Variables that are not listed belong to the last stage. `outcomes` names the expressions to record
-    for every design in every scenario. `periods`, for the rolling horizon, is an ordered Set that indexes variables, or
-    a mapping from each period, earliest first, to its variables.
+    that scenarios set. Both take whole components, single members, slices and Blocks. A multistage model gives
+    `stages` in their place. Variables that are not listed belong to the last stage. `outcomes` names the expressions to
+    record for every design in every scenario. `periods`, for the rolling horizon, is an ordered Set that indexes
+    variables, or a mapping from each period, earliest first, to its variables.
     """
 
     def __init__(
@@ -55,6 +55,7 @@ class Model:
         if (first_stage is None, uncertain is None) != (stages is not None,) * 2:
             raise InputError("Give dsc.Model either both first_stage and uncertain, or stages alone.")
         self.pyomo_model = pyomo_model
+        stages = list(stages) if isinstance(stages, Iterator) else stages
         if stages is None:
             self.stages = [
                 Stage(variables=variables_of(pyomo_model, first_stage, "first_stage")),
@@ -65,7 +66,9 @@ class Model:
         if not self.stages[0].variables:
             first = "first_stage" if stages is None else "Stage 1"
             raise InputError(f"{first} has no variables. List those decided before the uncertain values are known.")
-        self.outcomes = _named_outcomes({} if outcomes is None else outcomes)
+        by_stage = [uncertain] if stages is None else [stage.uncertain for stage in stages]
+        self.references = [found for listed in by_stage for found in _references(listed)]
+        self.outcomes = named_outcomes({} if outcomes is None else outcomes)
         self.periods = {} if periods is None else _variables_by_period(pyomo_model, periods)
 
 
@@ -81,7 +84,7 @@ def greatest(expressions: Iterable[Any]) -> Any:
 
 def variables_of(model: Any, listed: Any, argument: str) -> list[Any]:
     """The single variables in a list of components, members and slices, each once."""
-    variables = {id(member): member for member in _members(listed)}.values()
+    variables = {id(member): member for member in _members(listed, Var)}.values()
     for variable in variables:
         if not isinstance(variable, VarData):
             raise InputError(f"{argument} holds {_described(variable)}. List only Pyomo variables, such as m.x.")
@@ -91,7 +94,7 @@ def variables_of(model: Any, listed: Any, argument: str) -> list[Any]:
 
 def params_of(model: Any, listed: Any, argument: str) -> list[Any]:
     """The single cells in a list of mutable Params, members and slices, each once."""
-    cells = {id(member): member for member in _members(listed)}.values()
+    cells = {id(member): member for member in _members(listed, Param)}.values()
     for cell in cells:
         if isinstance(cell, Param) and not cell.mutable:
             raise InputError(f"The uncertain Param {cell.name} is not mutable. Declare it with mutable=True.")
@@ -186,8 +189,19 @@ def _places_in(index: Any, periods: Any) -> list[int]:
     return places
 
 
-def _members(listed: Any) -> Iterator[Any]:
-    if isinstance(listed, Param) and not listed.mutable:
+def _members(listed: Any, kind: type) -> Iterator[Any]:
+    """A Block stands for its own variables or mutable Params, whichever `kind` is."""
+    if isinstance(listed, BlockData):
+        for component in listed.component_objects(kind, descend_into=False):
+            if not component.is_reference() and getattr(component, "mutable", True):
+                yield from _members(component, kind)
+        for component in listed.component_objects(descend_into=False):
+            if isinstance(component, Block) and not component.is_reference():
+                yield from _members(list(component.values()), kind)
+    elif isinstance(listed, Param) and listed.is_reference():
+        for item in listed.values():
+            yield from _members(item, kind)
+    elif isinstance(listed, Param) and not listed.mutable:
         yield listed
     elif isinstance(listed, Param) and listed.is_indexed():
         # A Param with some values is sparse on purpose; one with none waits for scenarios to fill its whole index.
@@ -195,15 +209,23 @@ def _members(listed: Any) -> Iterator[Any]:
         yield from (listed[key] for key in list(listed.index_set() if blank else listed.keys()))
     elif isinstance(listed, IndexedComponent_slice):
         for item in listed:
-            yield from _members(item)
+            yield from _members(item, kind)
     elif isinstance(listed, Mapping) or (isinstance(listed, Component) and listed.is_indexed()):
         for item in listed.values():
-            yield from _members(item)
+            yield from _members(item, kind)
     elif isinstance(listed, Iterable) and not isinstance(listed, str | Component | ComponentData):
         for item in listed:
-            yield from _members(item)
+            yield from _members(item, kind)
     else:
         yield listed
+
+
+def _references(listed: Any) -> list[Any]:
+    """The References to Params that have a name in the model, which scenarios may then use."""
+    if isinstance(listed, list | tuple):
+        return [found for item in listed for found in _references(item)]
+    named = isinstance(listed, Param) and listed.is_reference() and listed.parent_block() is not None
+    return [listed] if named else []
 
 
 def _require_owner(model: Any, member: Any, argument: str) -> None:
@@ -211,7 +233,7 @@ def _require_owner(model: Any, member: Any, argument: str) -> None:
         raise InputError(f"{argument} holds {member.name}, which is not part of the model given to dsc.Model.")
 
 
-def _named_outcomes(outcomes: Mapping[str, Any]) -> dict[str, Any]:
+def named_outcomes(outcomes: Mapping[str, Any]) -> dict[str, Any]:
     if not isinstance(outcomes, Mapping):
         raise InputError('outcomes must map names to expressions, like {"profit": m.profit}.')
     named: dict[str, Any] = {}

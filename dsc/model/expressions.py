@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from numbers import Real
@@ -19,6 +20,7 @@ NONE = -1
 CONSTANT = (NONE, NONE)
 Terms = dict[tuple[int, int], float]  # (variable, node) -> factor, with NONE for a term that lacks either
 
+_NEARLY_WHOLE = 1e-5  # as far as solvers leave an integer from its value
 _KINDS = (
     (VarData, "variable"),
     (ParamData, "param"),
@@ -266,7 +268,10 @@ def body_of(named: Any) -> Any:
 def fixed_value(variable: Any) -> float:
     if variable.value is None:
         raise InputError(f"the variable {variable.name} is fixed but has no value. Give fix() a number.")
-    return float(variable.value)
+    value = float(variable.value)
+    if math.isfinite(value) and abs(value - round(value)) <= _NEARLY_WHOLE and variable.is_integer():
+        return float(round(value))
+    return value
 
 
 def _times(variable: int, datum: Node | float) -> Terms:

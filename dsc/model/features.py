@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -75,6 +75,10 @@ class Features:
     steps: list[Node]
     derived: list[Node]  # the features that follow the cells
     essential: frozenset[int]  # nodes that the program itself uses; the others serve outcomes, which may be undefined
+
+    def unchecked(self, values: Floats) -> Floats:
+        """With NaN wherever a feature has no finite value."""
+        return replace(self, essential=frozenset())(values)
 
     def __call__(self, values: Floats) -> Floats:
         values = np.asarray(values, dtype=float)

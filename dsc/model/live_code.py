@@ -32,6 +32,10 @@ class LiveCode:
         }
         self.module = SimpleNamespace(**beside | {"build": model if callable(model) else build})
 
+    def afresh(self) -> LiveCode:
+        """What defined the objects cannot be run again."""
+        return self
+
     def files(self) -> list[Path]:
         return []
 

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import gc
+import logging
+import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +15,15 @@ import numpy as np
 
 from dsc.arrays import Floats
 from dsc.errors import InputError, listed, suggest
+from dsc.model import watch
 from dsc.model.compiler import Compiled, compile_model
 from dsc.model.declaration import Model
 from dsc.model.live_code import LiveCode
 from dsc.model.options import Options
+from dsc.model.ordering import is_shuffled
 from dsc.model.problem import Problem
+from dsc.model.reads import Read
+from dsc.model.rebuilding import Rebuilder
 from dsc.model.user_code import UserModule
 from dsc.scenarios.parameter import cell_names
 from dsc.scenarios.sampler import Sampler
@@ -27,6 +34,22 @@ from dsc.scenarios.trees import even_tree
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_UNUSED = (
+    "The uncertain Param {} appears nowhere in the model. Write it into expressions as it is: pyo.value() freezes it."
+)
+_UNWATCHED = (
+    "The model was built before dsc was imported, so dsc cannot tell whether an uncertain value was frozen in it, as "
+    "by fix() or gdp.bigm. Import dsc first."
+)
+_SAMPLED_FROM_A_SET = (
+    "The index of {} comes from a Python set, whose order the sampler may follow, so the scenarios can differ from one "
+    "process to the next. Use sorted(...) in place of the set."
+)
+_SORTED_FOR_AN_ARRAY = (
+    "The index of {} has no order of its own, so the sampler's array is taken in sorted order. Return a dict by "
+    "index, or declare the Set from a list."
+)
 
 
 class PythonSource:
@@ -54,17 +77,25 @@ class PythonSource:
             self._sampler_name = "sample"
         self._compilations: dict[str, Compiled] = {}
         self._drawn: dict[str, tuple[Compiled, ScenarioSet]] = {}
+        self._reviews: dict[str, tuple[Rebuilder, Read | None]] = {}
+        self._said: set[str] = set()
 
     def problem(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         compiled, scenarios = self._compiled(overrides), self.scenarios(overrides)
-        with self._blamed():
-            features = compiled.features(scenarios.values)
-        return Problem(compiled.program, scenarios.names, scenarios.probabilities, features, scenarios.nodes)
+        rebuilder, cause = self._reviewed(overrides)
+        if cause:
+            program, features = rebuilder.each_scenario(scenarios, cause)
+        else:
+            with self._blamed():
+                program, features = compiled.program, compiled.features(scenarios.values)
+        return Problem(program, scenarios.names, scenarios.probabilities, features, scenarios.nodes)
 
     def mean_value(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         """The one scenario in which each Param has its probability-weighted mean."""
         scenarios = self.scenarios(overrides)
-        return self._certain("mean", self._compiled(overrides), scenarios.probabilities @ scenarios.values)
+        values, (rebuilder, cause) = scenarios.probabilities @ scenarios.values, self._reviewed(overrides)
+        compiled = rebuilder.at(values, cause, "the mean values") if cause else self._compiled(overrides)
+        return self._certain("mean", compiled, values)
 
     def nominal(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         """The one scenario in which each Param has the value it was built with."""
@@ -84,19 +115,26 @@ class PythonSource:
             # Distributions may refer to the Params' own values, so those must not depend on which override came first.
             stated = self._compiled(None) if self._spec.distributions and self._is_complete() else compiled
             # Options may leave nothing uncertain, and then a function that is merely named `sample` has no part.
-            sampler = self._sampler(arguments) if stated.parameters or self._spec.sampler else None
+            sampler = self._sampler(arguments, stated) if stated.parameters or self._spec.sampler else None
             self._drawn[key] = (
                 stated,
                 make_scenarios(self._spec, stated.parameters, sampler, stated.timing, self._frame, stated.certain),
             )
         stated, scenarios = self._drawn[key]
-        if _cells(stated) != _cells(compiled):
+        if stated.cells != compiled.cells:
             changes = listed(f"{name} = {value!r}" for name, value in (overrides or {}).items()) or "no override"
             raise InputError(
                 f"{self._code.path}: with {changes} the uncertain Params or their indices change, so the scenarios no "
                 "longer fit. Run a separate study for each value."
             )
         return scenarios
+
+    def revealed(self) -> list[list[str]]:
+        """The uncertain Params that each stage learns, or learns more of."""
+        compiled = self._compiled(None)
+        names = np.array([parameter.name for parameter in compiled.parameters for _ in parameter.keys])
+        stages = range(compiled.timing.stages)
+        return [list(dict.fromkeys(names[compiled.timing.revealed == stage].tolist())) for stage in stages]
 
     def files(self) -> list[Path]:
         """The input files met so far: the module, what it read from its folder, and the scenario table."""
@@ -111,17 +149,39 @@ class PythonSource:
         arguments = self._arguments(overrides)[0]
         key = options_key(arguments)
         if key not in self._compilations:
-            with collector_paused():
-                with self._code.running():
-                    model = self._build(**arguments)
-                with self._blamed():
-                    if not isinstance(model, Model):
-                        raise InputError(
-                            f"build() returned {type(model).__name__}. "
-                            "End it with `return dsc.Model(m, first_stage=[...], uncertain=[...])`."
-                        )
-                    self._compilations[key] = compile_model(model)
+            self._compilations[key] = self._built(self._code, arguments)
         return self._compilations[key]
+
+    def _built(self, code: UserModule | LiveCode, arguments: Mapping[str, Any]) -> Compiled:
+        with collector_paused():
+            with code.running():
+                model = code.module.build(**arguments)
+            sort_cells = not self._sampler_follows_a_set()
+            with self._blamed():
+                if not isinstance(model, Model):
+                    raise InputError(
+                        f"build() returned {type(model).__name__}. "
+                        "End it with `return dsc.Model(m, first_stage=[...], uncertain=[...])`."
+                    )
+                return compile_model(model, sort_cells)
+
+    def _rebuilt(self, arguments: Mapping[str, Any], build: watch.Build, reload: bool) -> Compiled:
+        with build.watched(), _hushed():
+            return self._built(self._code.afresh() if reload else self._code, arguments)
+
+    def _reviewed(self, overrides: Mapping[str, Any] | None) -> tuple[Rebuilder, Read | None]:
+        """With the read, if any, that makes each scenario need a model of its own."""
+        arguments = self._arguments(overrides)
+        if (key := repr(list(map(options_key, arguments)))) not in self._reviews:
+            compiled = self._compiled(overrides)
+            rebuilder = Rebuilder(compiled, partial(self._rebuilt, arguments[0]))
+            cause, notes = rebuilder.review(self.scenarios(overrides))
+            taken = {name for read in compiled.reads if cause and read.reader in watch.BY_PYOMO for name in read.params}
+            notes += [_UNUSED.format(name) for name in compiled.unused if name not in taken]
+            for note in notes + [_UNWATCHED] * (not compiled.watched):
+                self._warn(note)
+            self._reviews[key] = rebuilder, cause
+        return self._reviews[key]
 
     def _arguments(self, overrides: Mapping[str, Any] | None) -> tuple[dict[str, Any], dict[str, Any]]:
         """The keyword arguments of build() and of the sampler."""
@@ -140,14 +200,25 @@ class PythonSource:
         build = Options(self._build)
         return build.named.keys() <= build.defaults.keys() | self._options.keys()
 
-    def _sampler(self, arguments: Mapping[str, Any]) -> Sampler | None:
+    def _sampler_follows_a_set(self) -> bool:
+        """Whether the sampler's arrays may be in the order of a Python set, which the model's cells must then keep."""
+        beside = getattr(self._sample_function(), "__globals__", {}) if self._sampler_name else {}
+        return any(isinstance(item, set | frozenset) and is_shuffled(item) for item in beside.values())
+
+    def _sampler(self, arguments: Mapping[str, Any], compiled: Compiled) -> Sampler | None:
         if self._sampler_name is None:
             return None
         function = self._sample_function()
 
         def draw(rng: np.random.Generator, count: int) -> Any:
             with self._code.running():
-                return function(rng, count, **arguments)
+                draws = function(rng, count, **arguments)
+            for name in sorted(compiled.unordered):
+                if self._sampler_follows_a_set():
+                    self._warn(_SAMPLED_FROM_A_SET.format(name))
+                elif isinstance(draws, Mapping) and not isinstance(draws.get(name, {}), Mapping):
+                    self._warn(_SORTED_FOR_AN_ARRAY.format(name))
+            return draws
 
         return Sampler(f"{self._code.path}: {self._sampler_name}()", draw)
 
@@ -159,6 +230,11 @@ class PythonSource:
         if name not in functions:
             raise InputError(f"{self._code.path} has no function {name}(). {fix} {suggest(name, functions)}")
         return functions[name]
+
+    def _warn(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            logging.getLogger("dsc").warning("%s", message)
 
     @contextmanager
     def _blamed(self, occasion: str = "") -> Iterator[None]:
@@ -173,9 +249,17 @@ def options_key(arguments: Mapping[str, Any]) -> str:
     return repr([(name, v.tolist() if hasattr(v, "tolist") else v) for name, v in sorted(arguments.items())])
 
 
-def _cells(compiled: Compiled) -> list[object]:
-    timing = compiled.timing
-    return [timing.stages, timing.revealed.tolist(), *((p.name, p.keys) for p in compiled.parameters)]
+@contextmanager
+def _hushed() -> Iterator[None]:
+    """The first build has said all that the model has to say."""
+    pyomo = logging.getLogger("pyomo")
+    level = pyomo.level
+    pyomo.setLevel(logging.CRITICAL)
+    try:
+        with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
+            yield
+    finally:
+        pyomo.setLevel(level)
 
 
 @contextmanager

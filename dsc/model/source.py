@@ -22,6 +22,11 @@ class Source(Protocol):
         """The files read so far, whose hashes a run records."""
 
 
+def revealed(source: Source) -> list[list[str]]:
+    """The uncertain Params of each stage. Only a dsc.Model names them."""
+    return list(getattr(source, "revealed", list)())
+
+
 class Remembered:
     """A source that builds each problem once, so that each also travels to the workers once."""
 
@@ -29,6 +34,9 @@ class Remembered:
         self._source = source
         self._problems: dict[str, Problem] = {}
         self.mean_value, self.nominal, self.files = source.mean_value, source.nominal, source.files
+
+    def revealed(self) -> list[list[str]]:
+        return revealed(self._source)
 
     def problem(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         key = repr(sorted((overrides or {}).items()))

@@ -12,20 +12,25 @@ from dsc.errors import InputError
 from dsc.scenarios.parameter import Key, Parameter
 
 
-def describe_params(cells: Sequence[Any]) -> tuple[list[Parameter], list[Any]]:
-    """A Parameter for each Param that has cells here, and the cells in the order of those Parameters."""
-    groups: dict[int, list[Any]] = {}
+def describe_params(cells: Sequence[Any], references: Sequence[Any] = ()) -> tuple[list[Parameter], list[Any]]:
+    """A Parameter for each Param or Reference that has cells here, and the cells in the order of those Parameters."""
+    referred = {id(cell): (reference, index) for reference in references for index, cell in reference.items()}
+    groups: dict[int, tuple[Any, list[Any], list[Any]]] = {}
     for cell in cells:
-        groups.setdefault(id(cell.parent_component()), []).append(cell)
-    return [_parameter(group) for group in groups.values()], [cell for group in groups.values() for cell in group]
+        param, index = referred.get(id(cell)) or (cell.parent_component(), cell.index())
+        _, members, indices = groups.setdefault(id(param), (param, [], []))
+        members.append(cell)
+        indices.append(index)
+    return [_parameter(*group) for group in groups.values()], [cell for _, own, _ in groups.values() for cell in own]
 
 
-def _parameter(cells: Sequence[Any]) -> Parameter:
-    param = cells[0].parent_component()
-    keys = tuple(_key(cell.index()) if param.is_indexed() else () for cell in cells)
+def _parameter(param: Any, cells: Sequence[Any], indices: Sequence[Any]) -> Parameter:
+    keys = tuple(_key(index) if param.is_indexed() and index is not None else () for index in indices)
     if len(set(map(len, keys))) > 1:
         raise InputError(f"The indices of the uncertain Param {param.name} differ in length. Split it into several.")
-    return Parameter(param.name, keys, _index_names(param, len(keys[0])), np.array([_nominal(c) for c in cells]))
+    aliases = tuple(cell.name for cell in cells) if param.is_reference() else ()
+    nominal = np.array([_nominal(cell) for cell in cells])
+    return Parameter(param.name, keys, _index_names(param, len(keys[0])), nominal, aliases)
 
 
 def _key(index: Any) -> Key:

@@ -32,6 +32,7 @@ class UserModule:
     """A freshly executed copy of a `.py` file or an importable module, with its own copies of its siblings."""
 
     def __init__(self, target: str | Path) -> None:
+        self._target = target
         self.path, name = _locate(target)
         self._folder = self.path.parent
         self._has_siblings = "." not in name and self._folder not in _LIBRARIES
@@ -46,6 +47,9 @@ class UserModule:
             assert spec is not None and spec.loader is not None
             self.module = self._own_modules[name] = sys.modules[name] = module_from_spec(spec)
             spec.loader.exec_module(self.module)
+
+    def afresh(self) -> UserModule:
+        return UserModule(self._target)
 
     def files(self) -> list[Path]:
         """The module, and the files under its folder that its code has read or imported so far."""

@@ -10,6 +10,8 @@ import numpy as np
 
 from dsc.arrays import Floats
 from dsc.errors import InputError, listed, suggest
+from dsc.model.program import Program
+from dsc.model.switches import is_switch, with_switches
 from dsc.tables import Table, load, read_text
 from dsc.tables.footer import is_total
 from dsc.tables.loading import load_with_total
@@ -19,8 +21,15 @@ from dsc.tables.spelling import Spellings
 Pairs = Iterable[tuple[str, Any]]  # names as written, with their values
 
 
+def design_for(program: Program, design: Mapping[str, Any] | str | Path, candidate: str | None) -> Floats:
+    return with_switches(program, read_design(design, program.design_names, candidate))
+
+
 def read_design(design: Mapping[str, Any] | str | Path, names: tuple[str, ...], candidate: str | None) -> Floats:
-    """From a mapping, the JSON of `dsc solve`, a table of names and values, or a row of a run's designs.csv."""
+    """From a mapping, the JSON of `dsc solve`, a table of names and values, or a row of a run's designs.csv.
+
+    A switch that is left out is NaN.
+    """
     values: Pairs
     if isinstance(design, Mapping):
         where, values = "The design", design.items()
@@ -38,9 +47,9 @@ def read_design(design: Mapping[str, Any] | str | Path, names: tuple[str, ...], 
         if name in found:
             raise InputError(f"{where} gives {name} twice. Keep one value.")
         found[name] = value
-    if missing := [name for name in names if name not in found]:
+    if missing := [name for name in names if name not in found and not is_switch(name)]:
         raise InputError(f"{where} has no value for {listed(missing)}. List every first-stage variable, zeros too.")
-    return np.array([found[name] for name in names], dtype=float)
+    return np.array([found.get(name, np.nan) for name in names], dtype=float)
 
 
 def _refuse_choice(path: str | Path, candidate: str | None) -> None:

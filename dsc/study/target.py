@@ -17,7 +17,7 @@ from dsc.model.pyomo_import import import_pyomo
 from dsc.model.source import Remembered, Source
 from dsc.scenarios.spec import ScenarioSpec
 from dsc.search.subrun import Brief
-from dsc.study.design_file import read_design
+from dsc.study.design_file import design_for
 from dsc.study.file import StudyFile, read_toml, validated
 from dsc.study.live import FRAME, LiveInputs, take_live_inputs
 
@@ -103,8 +103,8 @@ class Study:
         return PythonSource(code, options, scenarios, live.sampler, live.frame)
 
     def design(self, given: Mapping[str, float] | Path, candidate: str | None) -> Floats:
-        names = self.source.problem().program.design_names
-        return read_design(self.folder / given if isinstance(given, Path) else given, names, candidate)
+        program = self.source.problem().program
+        return design_for(program, self.folder / given if isinstance(given, Path) else given, candidate)
 
     def brief(self) -> Brief:
         def resampled(seed: int, count: int) -> Source:

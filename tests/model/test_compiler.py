@@ -231,12 +231,6 @@ def test_disjunctions_compile_once_transformed(m):
     assert compiled(m).program.integer.sum() == 2
 
 
-def test_a_frozen_param_is_warned_of(m, caplog):
-    m.link.set_value(m.x >= pyo.value(m.p))
-    compiled(m)
-    assert "p appears nowhere" in caplog.text
-
-
 OTHER = pyo.ConcreteModel()
 OTHER.v = pyo.Var()
 OTHER.k = pyo.Param(initialize=1, mutable=True)
@@ -260,7 +254,7 @@ OTHER.k = pyo.Param(initialize=1, mutable=True)
         (lambda m: pyo.Constraint(expr=m.x <= m.even), "bounds of even.*domain"),
         (lambda m: pyo.Constraint(expr=m.x <= m.stuck), "stuck is fixed but has no value"),
         (lambda m: pyo.Objective(expr=m.x), r"2 active objectives \(cost, bad\)"),
-        (lambda m: pyo.SOSConstraint(var=m.pair, sos=1), "SOSConstraint bad"),
+        (lambda m: pyo.SOSConstraint(var=m.pair, sos=1), "in the SOS constraint bad"),
         (lambda m: pyo.LogicalConstraint(expr=~m.flag), "LogicalConstraint bad"),
     ],
 )

@@ -5,93 +5,93 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Var, maximize
+from pyomo.core import Constraint, Expression, Objective, Var, maximize
 
-from dsc.arrays import Floats, Sense
-from dsc.errors import InputError
+from dsc.errors import InputError, suggest
+from dsc.model import stacking
 from dsc.model.compiler import deep_recursion, only_objective, refuse_unsupported, require_interval
+from dsc.model.declaration import named_outcomes
 from dsc.model.expressions import CONSTANT, ExpressionReader, NonLinearError, Terms, fixed_value
 from dsc.model.features import shortened
+from dsc.model.special_sets import special_sets
+from dsc.model.stacking import Shape, Slot, Snapshot
 
 LEAF = 1 << 30  # the stage of a variable that no node lists, however deep the tree turns out to be
+_MEASURABLE = (Expression, Objective, Var)
 
 
-class Slot(NamedTuple):
-    """What makes variables of different scenarios the same column."""
-
-    stage: int
-    integer: bool
-    position: int
-
-
-class Shape(NamedTuple):
-    """Which numbers a scenario has. Most scenarios of a model share one shape."""
-
-    columns: tuple[int, ...]
-    row_lengths: tuple[int, ...]
-    entry_columns: tuple[int, ...]  # places in `columns`
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    shape: Shape
-    numbers: Floats  # columns' lower bounds, upper bounds and costs; rows' lower and upper bounds; entries; a constant
-    sense: Sense
-
-
-class Catalogue:
-    """The columns and rows of all scenarios so far, each named as in the first scenario that has it."""
+class Catalogue(stacking.Catalogue):
+    """Matches rows and columns by their places. `outcomes` are names of the model's components."""
 
     def __init__(self, outcomes: Sequence[str] = ()) -> None:
-        self._wanted = outcomes
-        self.slots: dict[tuple[int, bool, int], int] = {}
-        self.column_names: list[str] = []
-        self.row_names: list[str] = []
+        super().__init__()
+        self._wanted = [name for name in outcomes if name != "objective"]
 
     def snapshot(self, model: Any, stages: Sequence[Sequence[Any]]) -> Snapshot:
         """`stages` holds the non-anticipative variables of each node on the scenario's path."""
         refuse_unsupported(model)
-        objective = only_objective(model)
+        objective, special = only_objective(model), special_sets(model)
         listed = [variable for stage in stages for variable in stage]
         variables = {id(variable): variable for variable in (*listed, *model.component_data_objects(Var))}
         reader = ExpressionReader(None, list(variables.values()), ())
         constraints = list(model.component_data_objects(Constraint, active=True))
-        self.row_names += [constraint.name for constraint in constraints[len(self.row_names) :]]
+        constraints += [constraint for each in special for constraint in each.constraints.values()]
+        added = {id(item): name for each in special for name, item in (each.switches | each.constraints).items()}
+        self.row_names += [added.get(id(c)) or c.name for c in constraints[len(self.row_names) :]]
         with deep_recursion():
             goal = _terms(reader, objective, objective)
             rows = [_row(reader, constraint) for constraint in constraints]
-        constant = goal.pop(CONSTANT, 0.0)
-        costs = [0.0] * len(reader.variables)
-        for (variable, _), factor in goal.items():
-            costs[variable] = factor
+            measured = {name: _terms(reader, member, member) for name, member in self._outcomes(model).items()}
+        *costs, constant = _dense(goal, len(reader.variables))
 
         lower, upper, integer = _limits(reader.variables)
         stage_of = [number for number, stage in enumerate(stages) for _ in stage]
         stage_of += [LEAF] * (len(reader.variables) - len(stage_of))
         shape = Shape(
-            self._columns(reader.variables, stage_of, integer),
+            self._columns([added.get(id(v), v) for v in reader.variables], stage_of, integer),
+            tuple(range(len(rows))),
             tuple([len(body) for _, body, _ in rows]),
             tuple([variable for _, body, _ in rows for variable, _ in body]),
         )
         entries = [factor for _, body, _ in rows for factor in body.values()]
         row_lower, row_upper = [row[0] for row in rows], [row[2] for row in rows]
-        numbers = np.array([*lower, *upper, *costs, *row_lower, *row_upper, *entries, constant], dtype=float)
-        return Snapshot(shape, numbers + 0.0, "max" if objective.sense == maximize else "min")
+        further = [number for terms in measured.values() for number in _dense(terms, len(reader.variables))]
+        numbers = np.array([*lower, *upper, *costs, *row_lower, *row_upper, *entries, constant, *further], dtype=float)
+        return Snapshot(shape, numbers + 0.0, "max" if objective.sense == maximize else "min", tuple(measured))
+
+    def _outcomes(self, model: Any) -> dict[str, Any]:
+        found = {}
+        for name in self._wanted:
+            component = model.find_component(name)
+            if component is None or getattr(component, "ctype", None) not in _MEASURABLE:
+                known = (each.name for each in model.component_objects(_MEASURABLE))
+                raise InputError(
+                    f"[outcomes] names {name!r}, which is no Expression, Objective or variable of the model. "
+                    f"{suggest(name, known)}"
+                )
+            found[name] = component
+        whole = {name: c for name, c in found.items() if "[" not in name or name.partition("[")[0] not in found}
+        return named_outcomes(whole)
 
     def _columns(self, variables: Sequence[Any], stages: Sequence[int], integer: Sequence[bool]) -> tuple[int, ...]:
         columns = []
         taken: Counter[tuple[int, bool]] = Counter()
         for variable, kind in zip(variables, zip(stages, integer, strict=True), strict=True):
-            column = self.slots.setdefault((*kind, taken[kind]), len(self.slots))
+            column = self.slots.get(key := (*kind, taken[kind]))  # type: ignore[call-overload]
+            columns.append(self.column(Slot(*key), variable) if column is None else column)
             taken[kind] += 1
-            if column == len(self.column_names):
-                self.column_names.append(variable.name)
-            columns.append(column)
         return tuple(columns)
+
+
+def _dense(terms: Terms, variables: int) -> list[float]:
+    """A factor for each variable, and then the constant."""
+    factors = [0.0] * (variables + 1)
+    for (variable, _), factor in terms.items():
+        factors[variable] = factor
+    return factors
 
 
 def _terms(reader: ExpressionReader, expression: Any, owner: Any) -> Terms:
