@@ -17,6 +17,7 @@ from dsc.errors import InputError, listed
 from dsc.model.mpisppy_import import import_serial_mpisppy
 from dsc.model.problem import Problem
 from dsc.model.python_source import collector_paused, options_key
+from dsc.model.scenario_modules.driver import Recipe, recipe, refuse_transforms
 from dsc.model.scenario_modules.paths import Paths
 from dsc.model.scenario_modules.request import ModuleOptions, Request
 from dsc.model.scenario_modules.snapshot import Catalogue
@@ -49,11 +50,12 @@ class MpisppySource:
         self._options = dict(options)
         self._problems: dict[str, Problem] = {}
         self._start: int | None = None
-        self._spec, self._outcomes = scenarios, outcomes
+        self._spec, self._outcomes, self._fresh = scenarios, outcomes, fresh
+        self._warned: set[str] = set()
         import_serial_mpisppy()
         with self._code.running():
             _refuse_unsupported(self._code.module, scenarios)
-            self._known = ModuleOptions(self._code.module)
+            self._known = ModuleOptions(self._code.module, fresh, self._warn)
             if fresh:
                 self._move_to_fresh_sample()
         if "seed" in scenarios.model_fields_set and not (self._known.seed_option or fresh):
@@ -80,6 +82,12 @@ class MpisppySource:
     def files(self) -> list[Path]:
         return self._code.files()
 
+    def _warn(self, message: str) -> None:
+        """Once, however many problems are built. A fresh sample would only repeat what the study's own has said."""
+        if not self._fresh and message not in self._warned:
+            self._warned.add(message)
+            log.warning("%s: %s", self._code.path, message)
+
     def _move_to_fresh_sample(self) -> None:
         # Modules add their seed to a scenario's number, so neighbouring seeds would share nearly all their scenarios.
         offset = int(np.random.default_rng(self._spec.seed).integers(1 << 24, 1 << 30))
@@ -97,23 +105,51 @@ class MpisppySource:
     def _built(self, options: Mapping[str, Any]) -> Problem:
         with self._code.running():
             request = self._known.request(options, self._spec)
-        stack, paths = Stack(Catalogue(self._outcomes)), Paths()
+        stack = Stack(Catalogue(self._outcomes))
         try:
             with self._code.running(), collector_paused():
-                names = self._names(request)
+                wanted = self._recipe(request)
+                names, paths = wanted.names, Paths(wanted.checks_names, self._warn)
                 for name in names:
-                    _add(name, request, stack, paths)
+                    _add(name, wanted, stack, paths)
                     gc.collect(0)  # a Pyomo model is full of cycles, and this frees it while it is young and cheap
         except InputError as error:
             if request.lacks_factors:
                 raise InputError(f"{error}\n{_FACTORS_HINT}") from error
             raise
         order, nodes = paths.tree()
+        self._review_options(request, len(nodes))
         if self._start is not None and len(nodes) > 2:
             raise InputError(f"{self._code.path}: a fresh tree needs a seed. Give the module an option named seed.")
         probabilities = paths.probabilities(str(self._code.path))
         program, features = stack.program(len(nodes))
         return Problem(program, tuple(str(names[s]) for s in order), probabilities[order], features[order], nodes)
+
+    def _review_options(self, request: Request, stages: int) -> None:
+        try:
+            refuse_transforms(request)
+        except InputError as error:
+            raise InputError(f"{self._code.path}: {error}") from None
+        for warning in request.unheeded():
+            self._warn(warning)
+        if len(factors := request.assigned.get("branching_factors", ())) >= stages:
+            self._warn(
+                f"the branching factors {factors} are for {len(factors) + 1} stages, but the scenarios have {stages}, "
+                "so the factors give only their number."
+            )
+
+    def _recipe(self, request: Request) -> Recipe:
+        names = self._names(request)
+        wanted = recipe(request, names, self._warn)
+        if wanted.names != names and self._fresh:
+            raise InputError("ef_dict_callback() chooses the scenarios, so no fresh sample can be drawn. Remove that.")
+        if len(set(wanted.names)) < len(wanted.names):
+            raise InputError(f"the scenario names ({listed(wanted.names)}) are not all different. Give each its own.")
+        if request.asked not in (None, len(wanted.names)):
+            raise InputError(
+                f"it names {len(wanted.names):,} scenarios, but {request.asked:,} are asked for. Ask for those."
+            )
+        return wanted
 
     def _names(self, request: Request) -> list[Any]:
         namer = getattr(request.functions, "scenario_names_creator", None)
@@ -129,10 +165,6 @@ class MpisppySource:
             names = names or (self._guessed_names(request, request.count) if request.count else None)
         if not names:
             raise InputError("it does not say how many scenarios it has. Give --scenarios N, or [scenarios] count.")
-        if request.count not in (None, len(names)):
-            raise InputError(f"it names {len(names):,} scenarios, but {request.count:,} are asked for. Ask for those.")
-        if len(set(names)) < len(names):
-            raise InputError(f"the scenario names ({listed(names)}) are not all different. Give each its own.")
         return names
 
     def _guessed_names(self, request: Request, count: int) -> list[str]:
@@ -145,10 +177,9 @@ class MpisppySource:
             except Exception as error:
                 failures.append(error)
                 continue
-            log.warning(
-                "%s has no scenario_names_creator(), so its scenarios are taken to be %s to %s. "
-                "Name others with --set scenario_names=A,B,C.",
-                *(self._code.path, names[0], names[-1]),
+            self._warn(
+                f"there is no scenario_names_creator(), so the scenarios are taken to be {names[0]} to {names[-1]}. "
+                "Name others with --set scenario_names=A,B,C."
             )
             return names
         failures[0].add_note(
@@ -163,16 +194,16 @@ def _usual_names(count: int) -> Iterator[list[str]]:
         yield [f"{stem}{number}" for number in range(start, start + count)]
 
 
-def _add(name: Any, request: Request, stack: Stack, paths: Paths) -> None:
+def _add(name: Any, wanted: Recipe, stack: Stack, paths: Paths) -> None:
     try:
-        model = request.functions.scenario_creator(name, **request.arguments)
+        model = wanted.creator(name, **wanted.arguments)
     except Exception as error:
         error.add_note(f"This was in scenario {name!r}.")
         raise
     try:
         if not isinstance(model, BlockData):
             raise InputError(f"scenario_creator() returned {type(model).__name__}. Return the Pyomo model.")
-        stack.add(stack.catalogue.snapshot(model, paths.add(model)))
+        stack.add(stack.catalogue.snapshot(model, paths.add(str(name), model)))
     except InputError as error:
         raise InputError(f"scenario {name!r}: {error}") from None
 
