@@ -1,8 +1,10 @@
 """Criteria such as "cvar(npv, 0.05)": a risk measure of one outcome, in the user's own sign."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -99,7 +101,32 @@ def parse_criterion(text: str) -> Criterion:
         return Criterion(measure, outcome)
     if not numbers and measure in _DEFAULT_LEVELS:
         return Criterion(measure, outcome, _DEFAULT_LEVELS[measure])
-    return Criterion(measure, outcome, _parameter(text, measure, outcome, numbers))
+    criterion = Criterion(measure, outcome, _parameter(text, measure, outcome, numbers))
+    _query_level(criterion)
+    return criterion
+
+
+def query_levels_afresh() -> None:
+    """A command parses a criterion many times, and queries it once. The next command should query it again."""
+    _query_level.cache_clear()
+
+
+@lru_cache(maxsize=1024)
+def _query_level(criterion: Criterion) -> None:
+    """Many texts, and mpi-sppy, give a confidence level where dsc takes the tail's size."""
+    level = criterion.parameter or 0.0
+    match criterion.measure:
+        case "cvar" if 0.5 < level < 1:
+            meaning = f"is the mean of the worst {level * 100:g}% of outcomes: the level is the size of the tail"
+        case "var" if level > 0.5:
+            meaning = f"looks at the best {(1 - level) * 100:g}% of outcomes: the level is the size of the bad tail"
+        case "ov" if level < 0.5:
+            meaning = f"looks at the worst {level * 100:g}% of outcomes: the level counts from the bad end"
+        case _:
+            return
+    tail = f"best {level * 100:g}%" if criterion.measure == "ov" else f"worst {(1 - level) * 100:g}%"
+    likely = f"{criterion.measure}({criterion.outcome}, {1 - level:.10g})"
+    logging.getLogger("dsc").warning("%s %s. For the %s, write %s.", criterion.name, meaning, tail, likely)
 
 
 def split_names(text: str) -> list[str]:
