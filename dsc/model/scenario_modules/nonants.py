@@ -9,6 +9,7 @@ from typing import Any
 from pyomo.core import Var
 
 from dsc.errors import InputError
+from dsc.model.expressions import fixed_value
 
 _SWITCH = "--set turn_off_names_check=true"
 
@@ -43,7 +44,7 @@ class Nonants:
 
     def _compare(self, scenario: str, model: Any, node: Any, variables: list[Any]) -> None:
         try:
-            kinds, keys = [variable.is_integer() for variable in variables], _keys(variables)
+            kinds, keys = list(map(_is_whole, variables)), _keys(variables)
         except AttributeError:
             other = next((v for v in variables if not v.is_variable_type()), None)
             if other is None:
@@ -64,7 +65,8 @@ class Nonants:
             here, there = ("integer", "continuous") if kinds[place] else ("continuous", "integer")
             raise InputError(
                 f"at node {node.name!r}, {variables[place].name} is {here}, but {first.names[place]} is {there} in "
-                f"scenario {first.scenario!r}. Give it the same domain in each."
+                f"scenario {first.scenario!r}. Give it the same domain in each, and fix an integer only at a "
+                "whole value."
             )
 
     def _compare_names(self, scenario: str, model: Any, node: Any, variables: list[Any], first: _Listing) -> None:
@@ -90,6 +92,11 @@ class Nonants:
                     f"in scenario {scenario!r}, {what}. They are tied to each other by their place in the list. "
                     f"If that is meant, give {_SWITCH}."
                 )
+
+
+def _is_whole(variable: Any) -> bool:
+    """As the snapshot has it, which matches the integer and the continuous variables separately."""
+    return variable.is_integer() and (not variable.fixed or fixed_value(variable).is_integer())
 
 
 def _keys(variables: list[Any]) -> list[tuple[str, Any]]:
