@@ -11,6 +11,7 @@ from dsc.arrays import Sense
 from dsc.model.oversights import families_by_stage, forgotten_choices
 from dsc.model.problem import Problem
 from dsc.model.source import revealed
+from dsc.search.idle_settings import warn_of_options
 from dsc.solvers.plan import choose
 from dsc.solvers.scaling import scaled
 from dsc.solvers.scaling.ranges import extremes, ranges
@@ -53,6 +54,7 @@ def check(
 ) -> Check:
     """Validates a study and its model, and describes them."""
     study = open_study(target, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
+    warn_of_options(options or (), study.spec.search)
     problem = study.source.problem()
     program, choice = problem.program, choose(problem, study.spec.solve, study.brief().goal())
     for name in forgotten_choices(program):

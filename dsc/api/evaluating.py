@@ -15,6 +15,7 @@ from dsc.errors import listed
 from dsc.execution.budget import Budget
 from dsc.execution.clusters import open_executor
 from dsc.execution.executor import gather
+from dsc.search.idle_settings import warn_of_evaluation
 from dsc.solvers import evaluation
 from dsc.solvers.evaluation import Fate
 from dsc.study.design_file import design_for
@@ -64,6 +65,7 @@ def evaluate(
     """Fixes a design and solves every scenario. `candidate` picks a row from a table of several designs."""
     clock = Budget()
     study = open_study(target, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
+    warn_of_evaluation(study.spec.solve)
     problem, senses = study.source.problem(), study.outcome_senses()
     program, names = problem.program, problem.scenario_names
     values, gap = design_for(program, design, candidate), study.spec.solve.gap_for(problem)

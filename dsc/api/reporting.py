@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dsc.analysis.advice import Correlation, Outranking, Reduction
-from dsc.analysis.criteria import parse_criterion
+from dsc.analysis.criteria import parse_criterion, query_levels_afresh
 from dsc.reports.assessment import Assessment, resolve_criteria
 from dsc.reports.outputs import summary, write_outputs
 from dsc.reports.record import RunRecord
@@ -81,6 +81,7 @@ def report(
     electre: Mapping[str, Sequence[float]] | None = None,
 ) -> Run:
     """Filters a stored run again and rewrites its report and tables. None keeps the study's choice."""
+    query_levels_afresh()
     record = read_record(Path(folder))
     given: dict[str, object] = {"criteria": criteria, "tolerance": tolerance, "order": order}
     given |= {"correlations": correlations, "reduce": reduce, "keep": keep, "electre": electre}

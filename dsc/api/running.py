@@ -31,9 +31,11 @@ def run(
     with prepare_cluster(workers, scheduler, "dsc.study.tasks") as cluster:
         # Imported only now, so that local workers start up meanwhile.
         from dsc.api.reporting import Run
+        from dsc.search.idle_settings import warn_of_options
         from dsc.study.progress import current_progress
         from dsc.study.run import run_study
         from dsc.study.target import open_study
 
         opened = open_study(study, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
+        warn_of_options(options or (), opened.spec.search)
         return Run(Path(out), *run_study(opened, Path(out), cluster, current_progress()))

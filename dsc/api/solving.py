@@ -8,8 +8,10 @@ from typing import Any
 
 from dsc import solvers
 from dsc.arrays import Sense
+from dsc.errors import listed
 from dsc.execution.budget import Budget, stop_on_signals
 from dsc.execution.clusters import open_executor
+from dsc.search.idle_settings import warn_of_solve
 from dsc.solvers.methods.rolling import shown_steps
 from dsc.solvers.plan import choose
 from dsc.solvers.result import Context, Status
@@ -63,6 +65,7 @@ def solve(
     With `checkpoint`, a decomposition or the rolling horizon keeps its state in that file and goes on from it.
     """
     clock = Budget()
+    sampling = {"count": scenarios, "seed": seed, "scenario file": scenario_file}
     study = open_study(
         target,
         options=options,
@@ -82,6 +85,9 @@ def solve(
     program, choice, progress = problem.program, choose(problem, settings, goal), current_progress()
     sign = program.sign if goal is None else goal.sign
     log.info("Method %s: %s", choice.method, choice.reason)
+    warn_of_solve(choice, checkpoint is not None)
+    if nominal and (idle := [name for name, given in sampling.items() if given is not None]):
+        log.warning("With the nominal data there are no scenarios, so the %s given will not be used.", listed(idle))
     kept = (
         None
         if checkpoint is None

@@ -66,17 +66,19 @@ def report(
 ) -> None:
     """Redraw a run's report, with other criteria if you like. Nothing is solved."""
     from dsc.api import reporting
+    from dsc.cli.display import progress_on_stderr
 
-    result = reporting.report(
-        folder,
-        criteria=criteria,
-        tolerance=tolerance,
-        order=order,
-        correlations=correlations,
-        reduce=reduce,
-        keep=keep,
-        electre=advising.thresholds(electre),
-    )
+    with progress_on_stderr():
+        result = reporting.report(
+            folder,
+            criteria=criteria,
+            tolerance=tolerance,
+            order=order,
+            correlations=correlations,
+            reduce=reduce,
+            keep=keep,
+            electre=advising.thresholds(electre),
+        )
     _show(result, as_json)
 
 

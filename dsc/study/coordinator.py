@@ -9,6 +9,7 @@ from pathlib import Path
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget
 from dsc.execution.executor import Executor, WorkerLost
+from dsc.search.idle_settings import warn_of_searches
 from dsc.search.subrun import Rounds, Subrun
 from dsc.solvers.evaluation import Evaluation
 from dsc.solvers.result import Result
@@ -48,6 +49,7 @@ def start_searches(study: Study) -> list[SearchState]:
     """Builds each search's first round, so that whatever is refused is refused before the folder is touched."""
     states, brief = [], study.brief()
     brief.goal()
+    warn_of_searches(study.spec.solve, study.spec.search)
     for number, search in enumerate(study.spec.search, 1):
         rounds = search.rounds(brief)
         states.append(SearchState(number, search.type, rounds, next(rounds)))

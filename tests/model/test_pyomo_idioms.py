@@ -137,7 +137,8 @@ def build(how: str):
 study = {"model": {"source": build}, "scenarios": {"distributions": {"demand": {"type": "lognormal", "cv": 0.3}}}}
 hows = ("list", "set", "rule", "pairs", "bare", "dict")
 problems = {how: open_study(study, options={"how": how}).source.problem() for how in hows}
-print(json.dumps({how: [p.program.design_names, p.features.sum(axis=0).tolist(), p.program.row_upper.slope.indices.tolist()]
+print(json.dumps({how: [p.program.design_names, p.features.sum(axis=0).tolist(),
+                        p.program.row_upper.slope.indices.tolist()]
                   for how, p in problems.items()}))
 """
 

@@ -21,7 +21,7 @@ from dsc.model.scenario_modules.driver import Recipe, recipe, refuse_transforms
 from dsc.model.scenario_modules.paths import Paths
 from dsc.model.scenario_modules.request import ModuleOptions, Request
 from dsc.model.scenario_modules.snapshot import Catalogue
-from dsc.model.stacking import Stack
+from dsc.model.stacking import Stack, objective_named
 from dsc.model.user_code import UserModule
 from dsc.scenarios.spec import ScenarioSpec
 
@@ -123,7 +123,8 @@ class MpisppySource:
             raise InputError(f"{self._code.path}: a fresh tree needs a seed. Give the module an option named seed.")
         probabilities = paths.probabilities(str(self._code.path))
         program, features = stack.program(len(nodes))
-        return Problem(program, tuple(str(names[s]) for s in order), probabilities[order], features[order], nodes)
+        ordered = tuple(str(names[s]) for s in order)
+        return Problem(objective_named(program), ordered, probabilities[order], features[order], nodes)
 
     def _review_options(self, request: Request, stages: int) -> None:
         try:
@@ -194,7 +195,7 @@ def _usual_names(count: int) -> Iterator[list[str]]:
         yield [f"{stem}{number}" for number in range(start, start + count)]
 
 
-def _add(name: Any, wanted: Recipe, stack: Stack, paths: Paths) -> None:
+def _add(name: Any, wanted: Recipe, stack: Stack[Catalogue], paths: Paths) -> None:
     try:
         model = wanted.creator(name, **wanted.arguments)
     except Exception as error:
