@@ -1,7 +1,7 @@
 """`dsc.submit`: a run as a Slurm job."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike, fspath
 from pathlib import Path
@@ -35,13 +35,14 @@ def submit(
     options: Mapping[str, Any] | None = None,
     scenarios: int | None = None,
     seed: int | None = None,
-    scenario_file: str | Path | None = None,
+    scenario_file: str | Path | Sequence[str | Path] | None = None,
 ) -> Submission:
     """Checks a study, and queues a Slurm job that runs it into the folder `out` or resumes the run that is there.
 
     `profile` is a TOML file or its content. With `dry_run`, nothing is queued or written.
     """
-    if not isinstance(study, str | PathLike) or not isinstance(scenario_file, str | PathLike | None):
+    tables = scenario_file if isinstance(scenario_file, list | tuple) else [scenario_file]
+    if not isinstance(study, str | PathLike) or not all(isinstance(table, str | PathLike | None) for table in tables):
         raise InputError("A job cannot see this process's objects. Give the study and its scenarios as files.")
     site, folder, settings = _read_profile(profile), Path(out).resolve(), _as_text(options or {})
     if not dry_run:
@@ -50,10 +51,11 @@ def submit(
     prepared(opened, folder)
 
     target = Path(study).absolute() if Path(study).exists() else study
-    flags = {"out": folder, "scenarios": scenarios, "seed": seed, "scenario-file": scenario_file}
+    flags = {"out": folder, "scenarios": scenarios, "seed": seed}
     command = [
         [sys.executable, "-P", "-m", "dsc", "run", fspath(target)],
         *([f"--{flag}={value}"] for flag, value in flags.items() if value is not None),
+        *([f"--scenario-file={table}"] for table in tables if table is not None),
         *([f"--set={name}={value}"] for name, value in settings.items()),
     ]
     name, job = job_name(opened.name), None

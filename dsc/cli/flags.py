@@ -14,7 +14,9 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")]
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The run folder, new or to resume.")]
 Scenarios = Annotated[int | None, typer.Option(metavar="N", help="How many scenarios to draw.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="The seed that scenarios are drawn from.")]
-ScenarioFile = Annotated[Path | None, typer.Option(metavar="TABLE", help="Take the scenarios from a table.")]
+ScenarioFile = Annotated[
+    list[Path] | None, typer.Option(metavar="TABLE", help="Take the scenarios from a table. Repeat it to join several.")
+]
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Set a model option. Repeatable.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Workers on this machine. Default: one per core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, or its scheduler file.")]

@@ -33,7 +33,7 @@ from dsc.scenarios.spec import ScenarioSpec
 from dsc.scenarios.trees import even_tree
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
+    from dsc.scenarios.sources import Frames
 
 _UNUSED = (
     "The uncertain Param {} appears nowhere in the model. Write it into expressions as it is: pyo.value() freezes it."
@@ -64,7 +64,7 @@ class PythonSource:
         options: Mapping[str, Any],
         scenarios: ScenarioSpec,
         sampler: Callable[..., Any] | None = None,
-        frame: DataFrame | None = None,
+        frame: Frames | None = None,
     ) -> None:
         self._code = UserModule(module) if isinstance(module, str | Path) else module
         self._given_sampler, self._frame = sampler, frame

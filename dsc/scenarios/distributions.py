@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -16,10 +16,10 @@ from dsc.scenarios.spec import Correlation, Distribution, ScenarioSpec
 
 
 def draw_distributions(
-    spec: ScenarioSpec, parameters: Sequence[Parameter], timing: Timing, nodes: Ints
+    spec: ScenarioSpec, parameters: Sequence[Parameter], timing: Timing, nodes: Ints, certain: Collection[str] = ()
 ) -> dict[str, Floats]:
     """Values (scenario by cell) for each Param that has a distribution, drawn once for each node of an even tree."""
-    marginals = _marginals(spec.distributions, parameters)
+    marginals = _marginals(spec, parameters, certain)
     drawn = [parameter for parameter in parameters if any(m.parameter is parameter for m in marginals)]
     starts = first_cells(drawn)
     revealed = timing.revealed[np.repeat([p in drawn for p in parameters], [p.size for p in parameters])]
@@ -58,13 +58,13 @@ def _within(links: Sequence[Link], columns: Ints) -> list[Link]:
     return [part for part in parts if len(part.left) and len(part.right)]
 
 
-def _marginals(distributions: Mapping[str, Distribution], parameters: Sequence[Parameter]) -> list[Marginal]:
+def _marginals(spec: ScenarioSpec, parameters: Sequence[Parameter], certain: Collection[str]) -> list[Marginal]:
     """One for each entry. An entry for a cell takes that cell away from the entry for its whole Param."""
     entries: dict[Parameter, dict[int | None, tuple[str, Distribution]]] = {}
-    for name, distribution in distributions.items():
+    for name, distribution in spec.distributions.items():
         where = "[scenarios.distributions." + (name if name.isidentifier() else f'"{name}"') + "]"
         try:
-            parameter, cell = locate(parameters, name)
+            parameter, cell = locate(parameters, name, spec.day_first, certain)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if cell in entries.setdefault(parameter, {}):
@@ -83,7 +83,7 @@ def _marginals(distributions: Mapping[str, Distribution], parameters: Sequence[P
             )
         for cell, (where, distribution) in by_cell.items():
             cells = np.array(rest if cell is None else [cell], dtype=np.int64)
-            marginals.append(Marginal(where, distribution, parameter, cells))
+            marginals.append(Marginal(where, distribution, parameter, cells, spec.rescale, spec.day_first))
     return marginals
 
 

@@ -21,6 +21,8 @@ class Marginal:
     distribution: Distribution
     parameter: Parameter
     cells: Ints
+    rescale: bool = False
+    day_first: bool | None = None
 
     def draws(self, scores: Floats) -> Floats:
         """Values that rise with the scores (scenario by cell), so that a positive correlation stays positive."""
@@ -64,7 +66,9 @@ class Marginal:
     def _discrete(self, levels: Floats) -> Floats:
         given = self.distribution
         options = np.array([self._by_cell(value) * self._unit() for value in given.values or ()])
-        weights = checked_probabilities(given.probabilities or [1 / len(options)] * len(options), self.where)
+        weights = checked_probabilities(
+            given.probabilities or [1 / len(options)] * len(options), self.where, self.rescale
+        )
         options, weights = options[weights > 0], weights[weights > 0]
         values = np.empty_like(levels)
         for cell in range(len(self.cells)):
@@ -94,7 +98,7 @@ class Marginal:
             return np.full(len(self.cells), argument, dtype=float)
         values = np.full(self.parameter.size, np.nan)
         for index, number in argument.items():
-            cell = self.parameter.find(index)
+            cell = self.parameter.find(index, self.day_first)
             if cell is None or not np.isnan(values[cell]):
                 fault = f"{self.parameter.name} has no uncertain cell" if cell is None else "a table repeats the index"
                 raise InputError(f"{self.where}: {fault} {index!r}. Correct or remove it.")

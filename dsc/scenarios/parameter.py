@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from dsc.arrays import Floats, Ints
 from dsc.errors import InputError, suggest
+from dsc.scenarios.times import TimeIndex
+from dsc.tables.dates import Times, is_time, settled
 from dsc.tables.numerals import sole_number
 from dsc.tables.spelling import Spellings
 
@@ -39,7 +41,28 @@ class Parameter:
         key = self.keys[cell]
         return f"{self.name}[{','.join(map(str, key))}]" if key else self.name
 
-    def member(self, position: int, label: str) -> Hashable | None:
+    def member(self, position: int, label: str, day_first: bool | None = None) -> Hashable | None:
+        """The index value that a label stands for, by its spelling or else as a date or a time."""
+        if (member := self.spelt(position, label)) is not None or not is_time(label, serials=True):
+            return member
+        if (index := self.time_index(position, day_first)) is None:
+            return None
+
+        def where(_: int) -> str:
+            return f"the index {label.strip()!r} of {self.name}"
+
+        def number(times: Times) -> int:
+            return int(index.numbers(times, None, where)[0])
+
+        found = number(settled([label], where, day_first, True, lambda times: number(times) >= 0))
+        return self._ordered[position][found] if found >= 0 else None
+
+    def time_index(self, position: int, day_first: bool | None) -> TimeIndex | None:
+        if (position, day_first) not in self._time_indices:
+            self._time_indices[position, day_first] = TimeIndex.of(self._ordered[position], self.name, day_first)
+        return self._time_indices[position, day_first]
+
+    def spelt(self, position: int, label: str) -> Hashable | None:
         """The index value that a label stands for: "2" and "2.0" both find the number 2, and "NORTH" finds "north"."""
         members = self.members[position]
         for reading in (str, str.strip, int, float):
@@ -52,16 +75,37 @@ class Parameter:
             return self._printed[position][printed]
         return number if (number := sole_number(label)) in members else None
 
-    def find(self, text: str) -> int | None:
+    def find(self, text: str, day_first: bool | None = None) -> int | None:
         """The cell whose index is written like "a,2"."""
         labels = [text] if len(self.index_names) == 1 else text.split(",")
         if len(labels) != len(self.index_names):
             return None
         for spelling in (labels, [label.strip().strip("'\"") for label in labels]):
-            key = tuple(self.member(position, label) for position, label in enumerate(spelling))
+            key = tuple(self.member(position, label, day_first) for position, label in enumerate(spelling))
             if key in self.cells:
                 return self.cells[key]
         return None
+
+    def aliased(self, text: str) -> int | None:
+        """The cell that has this name of its own."""
+        alias = self._alias_spellings.find(_unquoted(text)) if self.aliases else None
+        return None if alias is None else self._alias_cells[alias]
+
+    @cached_property
+    def _alias_cells(self) -> dict[str, int]:
+        return {_unquoted(alias): cell for cell, alias in enumerate(self.aliases)}
+
+    @cached_property
+    def _alias_spellings(self) -> Spellings:
+        return Spellings(self._alias_cells)
+
+    @cached_property
+    def _time_indices(self) -> dict[tuple[int, bool | None], TimeIndex | None]:
+        return {}
+
+    @cached_property
+    def _ordered(self) -> list[list[Hashable]]:
+        return [list(members) for members in self.members]
 
     @cached_property
     def _printed(self) -> list[dict[str, Hashable]]:
@@ -70,6 +114,11 @@ class Parameter:
     @cached_property
     def _spellings(self) -> list[Spellings]:
         return [Spellings(printed) for printed in self._printed]
+
+
+def _unquoted(name: str) -> str:
+    """Pyomo quotes some indices, and people seldom do."""
+    return name.replace("'", "").replace('"', "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,15 +142,33 @@ def cell_names(parameters: Sequence[Parameter]) -> list[str]:
     return [parameter.cell_name(cell) for parameter in parameters for cell in range(parameter.size)]
 
 
-def locate(parameters: Sequence[Parameter], text: str) -> tuple[Parameter, int | None]:
-    """The Param that "demand" names, or the Param and cell that "demand[a,2]" does."""
+def by_alias(parameters: Sequence[Parameter], text: str) -> tuple[Parameter, int] | None:
+    return next(((p, cell) for p in parameters if (cell := p.aliased(text)) is not None), None)
+
+
+def not_listed(text: str, certain: Collection[str]) -> str | None:
+    """What to say of a name that is a Param of the model, or a cell of one, though not an uncertain one."""
+    spellings = Spellings(certain)
+    name = spellings.find(text) or spellings.find(text.rpartition("[")[0])
+    return name and f"The model has a Param {name}, but does not list it in `uncertain`"
+
+
+def locate(
+    parameters: Sequence[Parameter], text: str, day_first: bool | None = None, certain: Collection[str] = ()
+) -> tuple[Parameter, int | None]:
+    """The Param that "demand" names, or the Param and cell that "demand[a,2]" or "site[a].demand[2]" does."""
     for parameter in parameters:
         if text == parameter.name:
             return parameter, None
+    if aliased := by_alias(parameters, text):
+        return aliased
     for parameter in parameters:
         if text.startswith(f"{parameter.name}[") and text.endswith("]"):
-            cell = parameter.find(text[len(parameter.name) + 1 : -1])
+            cell = parameter.find(text[len(parameter.name) + 1 : -1], day_first)
             if cell is None:
                 raise InputError(f"{text} is not an uncertain cell. {suggest(text, cell_names([parameter]))}")
             return parameter, cell
-    raise InputError(f"{text!r} is not an uncertain Param. {suggest(text, (p.name for p in parameters))}")
+    unlisted = not_listed(text, certain)
+    names = (name for parameter in parameters for name in (parameter.name, *parameter.aliases))
+    fix = f"{unlisted}: add it there." if unlisted else suggest(text, names)
+    raise InputError(f"{text!r} is not an uncertain Param. {fix}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from dsc.arrays import Floats, Ints
 from dsc.errors import InputError, listed, suggest
-from dsc.scenarios.parameter import Parameter, Timing, cell_names, first_cells
+from dsc.scenarios.parameter import Parameter, Timing, cell_names, first_cells, locate, not_listed
 
 _CELLS_COMPARED = 500
 _BEYOND_CHANCE = 6  # standard errors of a correlation
@@ -25,7 +25,12 @@ class Sampler:
 
 
 def draw_sampler(
-    sampler: Sampler, seed: int, parameters: Sequence[Parameter], timing: Timing, nodes: Ints
+    sampler: Sampler,
+    seed: int,
+    parameters: Sequence[Parameter],
+    timing: Timing,
+    nodes: Ints,
+    certain: Collection[str] = (),
 ) -> dict[str, Floats]:
     """Values (scenario by cell). Each stage has a call of its own, with a draw for each node, and keeps its cells."""
     rng, starts = np.random.default_rng(seed), first_cells(parameters)
@@ -34,7 +39,7 @@ def draw_sampler(
     draws: dict[str, Floats] = {}
     for stage in np.unique(timing.revealed).tolist() or [timing.stages - 1]:
         count = int(nodes[stage].max()) + 1
-        draws = sampled_values(sampler.draw(rng, count), parameters, count, sampler.where)
+        draws = sampled_values(sampler.draw(rng, count), parameters, count, sampler.where, certain)
         if values and draws.keys() != values.keys():
             raise InputError(f"{sampler.where} returned other Params than in its last call. Always return the same.")
         for name, block in draws.items():
@@ -65,15 +70,15 @@ def _warn_of_dependence(draws: Floats, stages: Ints, names: Sequence[str], where
         )
 
 
-def sampled_values(result: Any, parameters: Sequence[Parameter], count: int, where: str) -> dict[str, Floats]:
+def sampled_values(
+    result: Any, parameters: Sequence[Parameter], count: int, where: str, certain: Collection[str] = ()
+) -> dict[str, Floats]:
     """Values (scenario by cell) for each Param that the sampler returned."""
     if not isinstance(result, Mapping):
         raise InputError(f"{where} returned {type(result).__name__}. Return a dict from Param names to their draws.")
     known = {parameter.name: parameter for parameter in parameters}
     values = {}
-    for name, draws in result.items():
-        if name not in known:
-            raise InputError(f"{where} returned {name!r}, not an uncertain Param's name. {suggest(str(name), known)}")
+    for name, draws in _by_param(result, parameters, where, certain).items():
         parameter = known[name]
         arrange = _by_index if isinstance(draws, Mapping) else _by_axis
         values[name] = arrange(draws, parameter, count, where)
@@ -86,11 +91,34 @@ def sampled_values(result: Any, parameters: Sequence[Parameter], count: int, whe
     return values
 
 
+def _by_param(
+    result: Mapping[Any, Any], parameters: Sequence[Parameter], where: str, certain: Collection[str]
+) -> dict[str, Any]:
+    """With the draws of cells that go by their own names gathered under their Params."""
+    names = [parameter.name for parameter in parameters]
+    gathered = {name: draws for name, draws in result.items() if name in names}
+    for name in [name for name in result if name not in gathered]:
+        try:
+            parameter, cell = locate(parameters, str(name))
+        except InputError:
+            unlisted = not_listed(str(name), certain)
+            aliases = (alias for each in parameters for alias in each.aliases)
+            fix = f"{unlisted}: add it there." if unlisted else suggest(str(name), [*names, *aliases])
+            raise InputError(f"{where} returned {name!r}, not an uncertain Param's name. {fix}") from None
+        cells = gathered.setdefault(parameter.name, {})
+        if cell is None or parameter.name in result or parameter.keys[cell] in cells:
+            raise InputError(f"{where} returned {name!r} under two names. Keep one.")
+        cells[parameter.keys[cell]] = result[name]
+    return gathered
+
+
 def _by_index(draws: Mapping[Any, Any], parameter: Parameter, count: int, where: str) -> Floats:
     values = np.empty((count, parameter.size))
     missing = set(range(parameter.size))
     for index, column in draws.items():
         cell = parameter.cells.get(index if isinstance(index, tuple) else () if index is None else (index,))
+        if cell is None and isinstance(index, str):
+            cell = parameter.aliased(index)
         if cell is None:
             raise InputError(
                 f"{where} returned the index {index!r}, which {parameter.name} lacks. Its indices are like "

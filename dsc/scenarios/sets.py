@@ -34,15 +34,21 @@ def numbered_names(count: int) -> tuple[str, ...]:
     return tuple(f"s{number}" for number in range(1, count + 1))
 
 
-def checked_probabilities(values: ArrayLike, where: str) -> Floats:
-    """Probabilities that add up to 1. A total that rounding could explain is rescaled, with a warning."""
+def checked_probabilities(values: ArrayLike, where: str, rescale: bool | None = None) -> Floats:
+    """Probabilities that add up to 1. A total that rounding could explain is rescaled, with a warning.
+
+    `rescale` is the study's key of that name, where it applies: it accepts any positive total.
+    """
     probabilities = np.asarray(values, dtype=float)
     if (bad := ~np.isfinite(probabilities) | (probabilities < 0)).any():
         raise InputError(f"{where}: a probability is {probabilities[bad][0]:g}. Each must lie between 0 and 1.")
     with np.errstate(over="ignore"):
         total = float(probabilities.sum())
+    if rescale and 0 < total < np.inf:
+        return probabilities / total
     if abs(total - 1) > ROUNDING + _FLOAT_NOISE:
-        raise InputError(f"{where}: the probabilities add up to {total:.6g}. Make them add up to 1.")
+        other = ", or set rescale = true under [scenarios] to use them as weights" if rescale is False else ""
+        raise InputError(f"{where}: the probabilities add up to {total:.6g}. Make them add up to 1{other}.")
     if abs(total - 1) > _FLOAT_NOISE:
         logging.getLogger("dsc").warning("%s: the probabilities add up to %.10g and are rescaled to 1.", where, total)
     return probabilities / total

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from math import prod
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
+from dsc.scenarios.times import Period
 from dsc.tables.loading import split_sheet
+from dsc.tables.text import checked_encoding
 
 Method = Literal["monte-carlo", "latin-hypercube", "sobol"]
+Columns = dict[str, str]  # from `scenario`, `probability`, a Param, a cell or a set, to the header that it has
 DEFAULT_COUNT = 100
+TABLE_KEYS = ("columns", "split", "day_first", "encoding")  # they say how to read a table, and nothing else
 
 # For each type: the arguments it needs, and those it may also have.
 _ARGUMENTS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
@@ -34,6 +39,20 @@ def _argument(given: Any) -> float | dict[str, float]:
         inner = _argument(item)
         flat |= {f"{index},{rest}": n for rest, n in inner.items()} if isinstance(inner, dict) else {str(index): inner}
     return flat
+
+
+def _files(given: Any) -> Path | list[Path]:
+    files = given if isinstance(given, list | tuple) else [given]
+    if not files or not all(isinstance(file, str | PathLike) for file in files):
+        raise ValueError(f"give a table's path or a list of them, not {given!r}")
+    return [Path(file) for file in files] if len(files) > 1 else Path(files[0])
+
+
+def _columns(given: Any) -> Columns | list[Columns]:
+    for each in given if isinstance(given, list) else [given]:
+        if not isinstance(each, dict) or not all(isinstance(text, str) for pair in each.items() for text in pair):
+            raise ValueError(f'give the header for each name, as in {{ scenario = "year" }}, not {each!r}')
+    return given
 
 
 Argument = Annotated[float | dict[str, float], PlainValidator(_argument)]
@@ -87,8 +106,13 @@ class ScenarioSpec(_Section):
     branching: Annotated[list[Count], Field(min_length=1)] | None = None  # children of each node, stage by stage
     seed: int = Field(default=0, ge=0, strict=True)
     method: Method = "monte-carlo"
-    file: Path | None = None
+    file: Annotated[Path | list[Path], PlainValidator(_files), PlainSerializer(lambda files: files)] | None = None
     sheet: str | None = None  # of a workbook; written after the file's name, as in book.xlsx#Demand
+    columns: Annotated[Columns | list[Columns], PlainValidator(_columns), PlainSerializer(lambda each: each)] = {}
+    split: Period | None = None  # a history gives a scenario for each of these
+    day_first: Annotated[bool, Field(strict=True)] | None = None
+    encoding: Annotated[str, AfterValidator(checked_encoding)] | None = None
+    rescale: bool = Field(default=False, strict=True)  # probabilities may have any total
     sampler: str | None = None
     distributions: dict[str, Distribution] = {}
     correlations: list[Correlation] = []
@@ -97,6 +121,8 @@ class ScenarioSpec(_Section):
     @classmethod
     def _sheet_apart(cls, given: Any) -> Any:
         """So that `file` is a file, which a run can hash."""
+        if isinstance(given, dict) and isinstance(given.get("file"), list | tuple) and len(given["file"]) == 1:
+            given = given | {"file": given["file"][0]}
         if isinstance(given, dict) and isinstance(given.get("file"), str | Path):
             file, sheet = split_sheet(given["file"])
             if sheet is not None:
@@ -112,6 +138,13 @@ class ScenarioSpec(_Section):
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:
+        if self.sheet and isinstance(self.file, list):
+            raise ValueError('with several files, write each sheet after its file, as in "book.xlsx#Demand"')
+        if self.file and isinstance(self.columns, list) and len(self.columns) != len(self.tables):
+            raise ValueError(
+                f"columns has {len(self.columns)} entries for {len(self.tables)} file(s): give one for each, "
+                "or one table for all"
+            )
         if self.sheet and not (self.file and split_sheet(f"{self.file}#{self.sheet}")[1]):
             raise ValueError("a sheet needs a workbook as the file")
         if self.branching and self.file:
@@ -120,14 +153,35 @@ class ScenarioSpec(_Section):
             raise ValueError(f"branching gives {prod(self.branching):,} scenarios, not {self.count:,}: remove count")
         return self
 
+    @property
+    def tables(self) -> list[Path]:
+        """The path of each table, with its sheet after it."""
+        if isinstance(self.file, Path):
+            return [Path(f"{self.file}#{self.sheet}") if self.sheet else self.file]
+        return self.file or []
+
+    def under(self, folder: Path) -> ScenarioSpec:
+        """With its paths starting from this folder."""
+        if self.file is None:
+            return self
+        file = folder / self.file if isinstance(self.file, Path) else [folder / each for each in self.file]
+        return self.model_copy(update={"file": file})
+
     def with_count(self, count: int) -> ScenarioSpec:
         """This many scenarios. Branching factors stay only if they give as many."""
         fitting = self.branching if self.branching and prod(self.branching) == count else None
         return self.model_copy(update={"count": count} | ({"branching": fitting} if self.branching else {}))
 
-    def with_file(self, file: Path) -> ScenarioSpec:
-        """All the scenarios of this table, in place of the spec's own table or, if it has none, of its sampling."""
+    def with_file(self, file: Path | list[Path]) -> ScenarioSpec:
+        """All the scenarios of these tables, in place of the spec's own tables or, if it has none, of its sampling."""
         alone = ScenarioSpec(file=file, seed=self.seed)
         if self.file is None:
-            return alone
+            kept = self.model_fields_set & {*TABLE_KEYS, "rescale"}
+            return alone.model_copy(update={key: getattr(self, key) for key in kept})
         return self.model_copy(update={"file": alone.file, "sheet": alone.sheet, "count": None})
+
+
+class HeldOut(ScenarioSpec):
+    """Up to `count` of a table's scenarios that come after a study's own."""
+
+    after: int

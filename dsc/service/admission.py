@@ -31,7 +31,7 @@ class Request(BaseModel):
     options: dict[str, str] = {}
     scenarios: int | None = None
     seed: int | None = None
-    scenario_file: str | None = None
+    scenario_file: str | list[str] | None = None
 
 
 def admit(request: Request, uploads: Path, settings: Settings) -> Study:
@@ -70,25 +70,28 @@ def _uploaded(request: Request, uploads: Path, names: list[str], settings: Setti
         if ".smps" in name.lower():
             _check_index(uploads, name)
     target = _target(request, uploads, names)
-    table = request.scenario_file and _among(names, request.scenario_file, "The scenario file")
+    given = request.scenario_file if isinstance(request.scenario_file, list) else filter(None, [request.scenario_file])
+    tables = {path: _among(names, path, "The scenario file") for path in given}
     study = open_study(
         uploads / target if _is_toml(target) else {"model": {"source": target}},
         options=request.options,
         scenarios=request.scenarios,
         seed=request.seed,
-        scenario_file=uploads / request.scenario_file if request.scenario_file else None,
+        scenario_file=[uploads / path for path in tables] or None,
     )
     spec = study.spec
     fields.check_keys(spec)
     for name, value in fields.option_values(spec):
         fields.check_option(name, value)
-    if not table and spec.scenarios.file is not None:
-        table = _among(names, str(spec.scenarios.file), "scenarios.file")
+    if not tables:
+        tables = {str(path): _among(names, str(path), "scenarios.file") for path in spec.scenarios.tables}
     own = {
         _among(names, str(path), f"The file of the {each.type} search") for each in spec.search for path in each.files()
     }
 
-    source = _source(inner_path(spec.model.source, "model.source"), uploads, names, {target, table, *own}, settings)
+    source = _source(
+        inner_path(spec.model.source, "model.source"), uploads, names, {target, *tables.values(), *own}, settings
+    )
     if spec.scenarios.sampler is not None and source.suffix == ".py" and not source.is_relative_to(uploads):
         _check_sampler(spec.scenarios.sampler, source)
     # An absolute path, which is never taken for the name of a module.
@@ -139,7 +142,7 @@ def _check_index(uploads: Path, index: str) -> None:
             inner_path(name.replace("\\", "/"), f"The file in {index}, line {number},")
 
 
-def _source(name: str, uploads: Path, names: list[str], own: set[str | None], settings: Settings) -> Path:
+def _source(name: str, uploads: Path, names: list[str], own: set[str], settings: Settings) -> Path:
     """`own` are the files that the study names itself, as against those that its model reads."""
     models = catalogue.python_models(settings.models)
     name = next((f"{name}.py" for known in (names, models) if f"{name}.py" in known), name)

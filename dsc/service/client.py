@@ -35,7 +35,7 @@ class Client:
         options: Mapping[str, str],
         scenarios: int | None,
         seed: int | None,
-        scenario_file: Path | None,
+        scenario_file: list[Path] | None,
         key: str | None,
     ) -> dict[str, Any]:
         """`target` is a file or a folder, or else one of the server's examples."""

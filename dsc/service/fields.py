@@ -15,7 +15,8 @@ from dsc.study.file import StudyFile
 ALLOWED = {
     "StudyFile": "name model scenarios solve search outcomes analysis validation",
     "ModelSpec": "source options",
-    "ScenarioSpec": "count branching seed method file sheet sampler distributions correlations",
+    "ScenarioSpec": "count branching seed method file sheet columns split day_first encoding rescale sampler "
+    "distributions correlations",
     "Distribution": "type mean sd cv low mode high values probabilities min max relative correlation",
     "Correlation": "between value same_index",
     "Settings": "method gap absolute_gap time_limit solver objective bounds",

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from dsc.errors import InputError
 from dsc.study.coordinator import start_searches
@@ -11,8 +12,8 @@ from dsc.tables.loading import split_sheet
 
 
 def pack(
-    target: Path, options: Mapping[str, str], scenarios: int | None, seed: int | None, scenario_file: Path | None
-) -> tuple[dict[str, str], dict[str, Path]]:
+    target: Path, options: Mapping[str, str], scenarios: int | None, seed: int | None, scenario_file: list[Path] | None
+) -> tuple[dict[str, Any], dict[str, Path]]:
     """The form's fields for the study's name and its files, and the files by their names.
 
     A model that is here is built, to learn which files it reads. One that is not is left for the server to find.
@@ -31,14 +32,17 @@ def pack(
             start_searches(study)
         read = study.source.files()
     designs = [path for search in spec.search for path in search.files()]
-    named = [folder / split_sheet(path)[0] for path in (spec.scenarios.file, *designs) if isinstance(path, Path)]
+    named = [folder / split_sheet(path)[0] for path in (*spec.scenarios.tables, *designs) if isinstance(path, Path)]
 
-    table = scenario_file and Path(split_sheet(scenario_file)[0]).resolve()
-    files = {_name(path, folder): path for path in (target, *read, *named) if path != table and not path.is_dir()}
-    fields = {"name": study.name[:200]} | ({} if target.is_dir() else {"study": target.name})
-    if table is not None:
-        files[name := f"scenario-file/{table.name}"] = table
-        fields["scenario_file"] = f"{name}#{spec.scenarios.sheet}" if spec.scenarios.sheet else name
+    given = [split_sheet(path) for path in spec.scenarios.tables] if scenario_file else []
+    tables = list(dict.fromkeys(Path(file) for file, _ in given))
+    files = {_name(path, folder): path for path in (target, *read, *named) if path not in tables and not path.is_dir()}
+    fields: dict[str, Any] = {"name": study.name[:200]} | ({} if target.is_dir() else {"study": target.name})
+    for file, sheet in given:
+        table = Path(file)
+        number = f"-{tables.index(table) + 1}" if len(tables) > 1 else ""  # two may have the same name
+        files[name := f"scenario-file{number}/{table.name}"] = table
+        fields.setdefault("scenario_file", []).append(f"{name}#{sheet}" if sheet else name)
     return fields, files
 
 

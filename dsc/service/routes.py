@@ -7,6 +7,7 @@ from anyio import CapacityLimiter, to_thread
 from fastapi import APIRouter, Depends, File, Form, Header, Query, Response, UploadFile
 from fastapi.responses import FileResponse
 from fastapi.security import HTTPBearer
+from pydantic import StringConstraints
 
 from dsc.api.examples import examples
 from dsc.errors import InputError
@@ -15,12 +16,14 @@ from dsc.service.admission import Request
 from dsc.service.results import Filter
 from dsc.service.settings import Refusal
 from dsc.service.studies import Studies
+from dsc.service.uploads import MOST_FILES
 from dsc.study.file import read_toml
 
 FileName = Literal["report.html", "summary.json", "designs.csv", "outcomes.csv", "criteria.csv", "run.sqlite"]
 _TYPES = {".html": "text/html", ".json": "application/json", ".csv": "text/csv", ".sqlite": "application/vnd.sqlite3"}
 _REFUSED: dict[int | str, dict[str, Any]] = {"4XX": {"model": schemas.Problem, "description": "Refused."}}
 Text = Annotated[str | None, Form(max_length=200)]
+_Name = Annotated[str, StringConstraints(max_length=200)]
 
 
 def api(studies: Studies) -> APIRouter:
@@ -56,11 +59,12 @@ def _queue_routes(router: APIRouter, studies: Studies) -> None:
         name: Text = None,
         scenarios: Annotated[int | None, Form(ge=1, lt=2**53)] = None,
         seed: Annotated[int | None, Form(ge=0, lt=2**53)] = None,
-        scenario_file: Text = None,
+        scenario_file: Annotated[list[_Name], Form(max_length=MOST_FILES, description="Several are joined.")] = [],  # noqa: B006
         option: Annotated[list[str], Form(max_length=100, description="`NAME=VALUE`, as for `--set`.")] = [],  # noqa: B006
         idempotency_key: Annotated[str | None, Header(min_length=1, max_length=200)] = None,
     ) -> schemas.Study:
         """Queue an example, or an uploaded study."""
+        tables = list(filter(None, scenario_file))
         request = Request(
             example=example,
             study=study,
@@ -68,7 +72,7 @@ def _queue_routes(router: APIRouter, studies: Studies) -> None:
             options=_options(option),
             scenarios=scenarios,
             seed=seed,
-            scenario_file=scenario_file,
+            scenario_file=tables if len(tables) > 1 else next(iter(tables), None),
         )
         named = [(file.filename or "", file.file) for file in files]
         entry, new = await to_thread.run_sync(studies.submit, request, named, idempotency_key, limiter=submitters)

@@ -10,6 +10,7 @@ from dsc.service.settings import Limits
 from dsc.study.file import StudyFile
 
 MOST_SEARCHES = 20
+MOST_TABLES = 20  # a list can name one upload many times, and each is read into memory
 _COUNTING_OPTIONS = ("num_scens", "scenario_count", "num_scenarios", "branching_factors")  # of mpi-sppy modules
 
 
@@ -18,6 +19,8 @@ def check_sizes(spec: StudyFile, limits: Limits) -> None:
         raise InputError(f"The study has {len(spec.search):,} searches, and a server takes {MOST_SEARCHES}. Split it.")
     for place, count in _samples(spec):
         check_scenarios(place, count, limits)
+    if (tables := len(spec.scenarios.tables)) > MOST_TABLES:
+        raise InputError(f"The study joins {tables:,} tables, and a server takes {MOST_TABLES}. Use fewer.")
     if (cells := sum(search.cells() for search in spec.search)) > limits.cells:
         raise InputError(
             f"The searches have {cells:,} grid cells, and this server's limit is {limits.cells:,}. "

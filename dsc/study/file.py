@@ -27,6 +27,7 @@ Table = TypeVar("Table", bound=BaseModel)
 _WINDOWS_PATH = str.maketrans({"\\": "/", "\t": "/t", "\n": "/n", "\r": "/r", "\b": "/b", "\f": "/f"})
 _PASTED_SPACES = re.compile(r"[\xa0\u2009\u202f\u3000]")
 _HINTS = {
+    r"^\s*\[\[?\s*search\s*\]": "Start each search with [[search]], in double brackets.",
     r"\\": "Write a Windows path with / or in 'single quotes'.",
     r"[\u2018-\u201e]": "Use straight quotes, not typographic ones.",
     r"= *[+-]?\d+(,\d|[\d.]* ?%)": "Write a number with a decimal point, and no other separator or % sign.",
@@ -91,11 +92,17 @@ def read_toml(path: Path) -> dict[str, Any]:
     searches = content["search"] if isinstance(content.get("search"), list) else []
     paths = [(content.get("model"), "source"), (content.get("scenarios"), "file"), *((s, "design") for s in searches)]
     for table, key in paths:
-        if isinstance(table, dict) and isinstance(table.get(key), str):
-            if "\0" in table[key]:
-                raise InputError(f"{path}: {key} = {table[key]!r} is not a path. Write it with / between its folders.")
-            table[key] = table[key].translate(_WINDOWS_PATH)
+        if isinstance(table, dict) and key in table:
+            table[key] = _with_slashes(table[key], f"{path}: {key}")
     return content
+
+
+def _with_slashes(value: Any, where: str) -> Any:
+    if isinstance(value, list):
+        return [_with_slashes(item, where) if isinstance(item, str) else item for item in value]
+    if isinstance(value, str) and "\0" in value:
+        raise InputError(f"{where} = {value!r} is not a path. Write it with / between its folders.")
+    return value.translate(_WINDOWS_PATH) if isinstance(value, str) else value
 
 
 def _hint(text: str, fault: str) -> str:
@@ -137,6 +144,12 @@ def _explained(fault: Any, table: type[BaseModel]) -> str:
         case "union_tag_invalid":
             known = [tag.strip(" '") for tag in fault["ctx"]["expected_tags"].split(",")]
             return f"unknown type {fault['ctx']['tag']!r}. {suggest(fault['ctx']['tag'], known)}"
+        case "list_type" if isinstance(fault["input"], Mapping):
+            name = ".".join(key for key in fault["loc"] if isinstance(key, str))
+            if fault["loc"][-1] in ("search", "correlations"):
+                return f"there can be several, so each takes double brackets. Write [[{name}]], not [{name}]."
+        case "model_type" | "dict_type" if isinstance(fault["input"], list) and len(fault["loc"]) == 1:
+            return f"there can be only one, so it takes single brackets. Write [{fault['loc'][0]}]."
         case "model_type" | "dict_type":
             return f"this must be a table, not {fault['input']!r}."
         case "value_error":

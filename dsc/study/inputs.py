@@ -38,6 +38,8 @@ def fingerprint(study: Study, subruns: list[Subrun]) -> dict[str, str]:
             hashes[f"the design of search no. {number}"] = _digest(study.design(search.design, search.candidate))
     for path in sorted(study.source.files()):
         name = os.path.relpath(path, study.folder) if path.is_relative_to(study.folder) else path.name
+        if name in hashes and isinstance(spec.scenarios.file, list):  # tables in other folders may share a name
+            name = f"{name} no. {1 + sum(other.startswith(name) for other in hashes)}"
         with path.open("rb") as file:
             hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
     if study.live.model is not None or study.live.sampler is not None:

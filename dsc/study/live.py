@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from inspect import getsource
@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING, Any
 from dsc.errors import InputError
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
     from dsc.model.declaration import Model
+    from dsc.scenarios.sources import Frames
 
 FRAME = Path("<DataFrame>")
 
@@ -24,7 +23,7 @@ FRAME = Path("<DataFrame>")
 class LiveInputs:
     model: Model | Callable[..., Model] | None = None
     sampler: Callable[..., Any] | None = None
-    frame: DataFrame | None = None
+    frame: Frames | None = None
 
     def code(self) -> list[str]:
         """The text of the functions, where Python still has it."""
@@ -33,6 +32,13 @@ class LiveInputs:
             with suppress(OSError, TypeError):
                 texts.append(getsource(function))
         return texts
+
+
+def labelled(tables: Sequence[Any]) -> tuple[list[Any], Frames | None]:
+    """The tables with a label in place of each DataFrame, and those DataFrames in their places."""
+    frames = [None if isinstance(table, str | PathLike | int | float | list | dict) else table for table in tables]
+    labels = [table if frame is None else FRAME for table, frame in zip(tables, frames, strict=True)]
+    return labels, frames if any(frame is not None for frame in frames) else None
 
 
 def take_live_inputs(written: Mapping[str, Any]) -> tuple[dict[str, Any], LiveInputs]:
@@ -48,11 +54,11 @@ def take_live_inputs(written: Mapping[str, Any]) -> tuple[dict[str, Any], LiveIn
             return value
         return None
 
-    live = LiveInputs(
-        take("model", "source", "<Python object>"),
-        take("scenarios", "sampler", "sampler"),
-        take("scenarios", "file", FRAME),
-    )
+    if isinstance(text.get("scenarios"), dict) and isinstance(text["scenarios"].get("file"), list | tuple):
+        text["scenarios"]["file"], frame = labelled(text["scenarios"]["file"])
+    else:
+        frame = take("scenarios", "file", FRAME)
+    live = LiveInputs(take("model", "source", "<Python object>"), take("scenarios", "sampler", "sampler"), frame)
     if live.sampler is not None and not callable(live.sampler):
         raise InputError(f"scenarios.sampler is a {type(live.sampler).__name__}. Give a function or its name.")
     if live.model is not None and not callable(live.model):

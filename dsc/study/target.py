@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
+from dsc.analysis.criteria import query_levels_afresh
 from dsc.arrays import Floats, Sense
-from dsc.errors import InputError, suggest
+from dsc.errors import InputError, listed, suggest
 from dsc.model.problem import Problem
 from dsc.model.pyomo_import import import_pyomo
 from dsc.model.source import Remembered, Source
-from dsc.scenarios.spec import ScenarioSpec
+from dsc.scenarios.spec import HeldOut, ScenarioSpec
 from dsc.search.subrun import Brief
 from dsc.study.design_file import design_for
 from dsc.study.file import StudyFile, read_toml, validated
-from dsc.study.live import FRAME, LiveInputs, take_live_inputs
+from dsc.study.ignored import warn_of_idle, warn_of_replaced, warn_of_rescale
+from dsc.study.live import LiveInputs, labelled, take_live_inputs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     from dsc.model.declaration import Model
 
 Target: TypeAlias = Union[str, Path, "Model", Callable[..., "Model"], Mapping[str, Any]]
-ScenarioTable: TypeAlias = Union[str, Path, "DataFrame"]
+ScenarioTable: TypeAlias = Union[str, Path, "DataFrame", Sequence[Union[str, Path, "DataFrame"]]]
 _TARGETS = "Give a study file (.toml), a model's .py file or module name, or SMPS files or their folder."
 
 
@@ -41,9 +43,7 @@ class Study:
 
     @cached_property
     def source(self) -> Source:
-        scenarios = self.spec.scenarios
-        if scenarios.file is not None:
-            scenarios = scenarios.model_copy(update={"file": self.folder / scenarios.file})
+        scenarios = self.spec.scenarios.under(self.folder)
         return Remembered(self._smps_source(scenarios) or self._python_source(scenarios))
 
     def resampled(self, seed: int, count: int) -> Study:
@@ -51,7 +51,7 @@ class Study:
         scenarios = self.spec.scenarios
         if scenarios.file is not None:
             raise InputError(
-                f"The scenarios come from a table ({scenarios.file}), so no fresh sample can be drawn. "
+                f"The scenarios come from a table ({listed(scenarios.tables)}), so no fresh sample can be drawn. "
                 "Describe them by distributions or a sampler."
             )
         if seed == scenarios.seed:
@@ -61,6 +61,18 @@ class Study:
         study = replace(self, spec=spec, fresh=True)
         study.source  # noqa: B018 (a source that cannot be reseeded says so as it is made)
         return study
+
+    def held_out(self, seed: int, count: int) -> Study:
+        """The same study on up to `count` of the scenarios that its own count leaves over in its tables."""
+        scenarios = self.spec.scenarios
+        if scenarios.count is None:
+            raise InputError(
+                f"The scenarios come from a table ({listed(scenarios.tables)}), and the study uses them all. "
+                "Set `count` under [scenarios]: those after it are then held out."
+            )
+        data = scenarios.model_dump(exclude_unset=True) | {"after": scenarios.count, "count": count, "seed": seed}
+        rest = validated(HeldOut, data, "For the held-out sample")
+        return replace(self, spec=self.spec.model_copy(update={"scenarios": rest}))
 
     def _smps_source(self, scenarios: ScenarioSpec) -> Source | None:
         name = self.spec.model.source
@@ -94,6 +106,7 @@ class Study:
         builds = callable(getattr(code.module, "build", None))
         # An mpi-sppy module may have a helper of its own named build, and then has no use for dsc.
         if is_scenario_module(code) and not (builds and re.search(rb"(import|from) dsc\b", code.path.read_bytes())):
+            warn_of_rescale(scenarios, "an mpi-sppy module sets its own probabilities")
             return MpisppySource(code, options, scenarios, self.fresh, tuple(self.spec.outcomes))
         if not builds:
             raise InputError(
@@ -155,22 +168,28 @@ def open_study(
     **settings: Any,
 ) -> Study:
     """Arguments that are not None replace what the study file says. `settings` are keys of its [solve] table."""
+    query_levels_afresh()
     written, folder, name, where = _written(target)
     written, live = take_live_inputs(written)
     spec = validated(StudyFile, written, where)
 
     sampling = spec.scenarios
-    if isinstance(scenario_file, str | PathLike):
-        sampling, live = sampling.with_file(Path(scenario_file).resolve()), replace(live, frame=None)
-    elif scenario_file is not None:
-        sampling, live = sampling.with_file(FRAME), replace(live, frame=scenario_file)
+    if scenario_file is not None:
+        tables = list(scenario_file) if isinstance(scenario_file, list | tuple) else [scenario_file]
+        paths, frames = labelled([Path(t).resolve() if isinstance(t, str | PathLike) else t for t in tables])
+        if not paths or not all(isinstance(path, Path) for path in paths):
+            raise InputError("scenario_file must be a file's path, a DataFrame, or a list of those.")
+        sampling, live = sampling.with_file(paths), replace(live, frame=frames)
     if scenarios is not None:
         sampling = sampling.with_count(scenarios)
     data = spec.model_dump(exclude_unset=True)
     data["model"]["options"] = {**spec.model.options, **(options or {})}
     data["scenarios"] = sampling.model_dump(exclude_unset=True, warnings=False) | _given(seed=seed)
     data.setdefault("solve", {}).update(_given(**settings))
-    return Study(validated(StudyFile, data, "Among the options given"), spec.name or name, folder, live)
+    used = validated(StudyFile, data, "Among the options given")
+    warn_of_replaced(spec.scenarios, used.scenarios, scenario_file is not None, scenarios is not None)
+    warn_of_idle(used, "seed" in spec.scenarios.model_fields_set, seed is not None)
+    return Study(used, spec.name or name, folder, live)
 
 
 def _written(target: Target) -> tuple[Mapping[str, Any], Path, str, str]:

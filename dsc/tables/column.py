@@ -56,6 +56,19 @@ class Column:
         if separator:
             self.blocks.append(rest)
 
+    def head(self, count: int) -> list[str]:
+        cells: list[str] = []
+        for block in self.blocks:
+            if len(cells) >= count:
+                break
+            cells += block.split(SEPARATOR, count)
+        return cells[:count]
+
+    def drop_first(self) -> None:
+        _, separator, rest = self.blocks.pop(0).partition(SEPARATOR)
+        if separator:
+            self.blocks.insert(0, rest)
+
     def has(self, pattern: re.Pattern[str]) -> bool:
         """Whether the pattern occurs in the cells, each of which has a separator on both sides."""
         return any(pattern.search(SEPARATOR + block + SEPARATOR) for block in self.blocks)

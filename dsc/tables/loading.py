@@ -19,6 +19,7 @@ from dsc.tables.layout import name_columns
 from dsc.tables.numerals import is_number
 from dsc.tables.table import Table
 from dsc.tables.text import decode
+from dsc.tables.units import drop_units
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -29,19 +30,23 @@ _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _CODE = re.compile(r"0\d+|\d{16,}")  # as a number it would lose its zeros or its last digits
 
 
-def load(source: str | Path | DataFrame) -> Table:
-    """Read a CSV, TSV or Excel file, or take a DataFrame. `book.xlsx#Costs` names a sheet."""
+def load(source: str | Path | DataFrame, *, encoding: str | None = None) -> Table:
+    """Read a CSV, TSV or Excel file, or take a DataFrame. `book.xlsx#Costs` names a sheet.
+
+    `encoding` is that of a text file that is not Unicode, such as "cp1251".
+    """
     if not isinstance(source, str | Path):
-        return _from_frame(source)
-    table = load_with_total(source)
+        return from_frame(source)
+    table = load_with_total(source, encoding)
     drop_total(table)
     return table
 
 
-def load_with_total(path: str | Path) -> Table:
+def load_with_total(path: str | Path, encoding: str | None = None) -> Table:
     """For where Total is known to be the name of an item."""
-    table = _read(*split_sheet(path))
+    table = _read(*split_sheet(path), encoding)
     drop_notes(table)
+    drop_units(table)
     return table
 
 
@@ -50,7 +55,7 @@ def split_sheet(path: str | Path) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (str(path), None)
 
 
-def _read(name: str, sheet: str | None) -> Table:
+def _read(name: str, sheet: str | None, encoding: str | None) -> Table:
     data = read_bytes(name, TABLE)
     if data.startswith(_WORKBOOK_SIGNATURES):
         from dsc.tables.workbook import read_workbook
@@ -58,16 +63,16 @@ def _read(name: str, sheet: str | None) -> Table:
         return read_workbook(data, name, sheet)
     if sheet is not None:
         raise InputError(f"{name} is text and has no sheets. Leave out {'#' + sheet!r}.")
-    text = decode(data, name)
+    text = decode(data, name, encoding)
     del data  # a large file is then held once, not twice
     return read_delimited(text, name)
 
 
-def read_table(path: str | Path, *, labels: str | Sequence[str] = ()) -> DataFrame:
+def read_table(path: str | Path, *, labels: str | Sequence[str] = (), encoding: str | None = None) -> DataFrame:
     """Read a table as a DataFrame. A column of numbers becomes numeric, unless `labels` names it."""
     import pandas as pd
 
-    table = load(path)
+    table = load(path, encoding=encoding)
     text = {table.require(name) for name in ([labels] if isinstance(labels, str) else labels)}
     return pd.DataFrame({name: table.labels(name) if name in text else _typed(table, name) for name in table.columns})
 
@@ -82,17 +87,18 @@ def _typed(table: Table, column: str) -> list[str] | Floats | Ints:
     return values.astype(np.int64) if whole else values
 
 
-def _from_frame(frame: DataFrame) -> Table:
+def from_frame(frame: DataFrame, name: str = "the DataFrame") -> Table:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"A table must be a file's path or a DataFrame, not a {type(frame).__name__}.")
     index_has_data = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
-    if index_has_data and not any(name in frame.columns for name in frame.index.names if name is not None):
+    if index_has_data and not any(level in frame.columns for level in frame.index.names if level is not None):
         frame = frame.reset_index(allow_duplicates=True)
     columns = [Column() for _ in frame.columns]
     if len(frame):
         for column, (_, series) in zip(columns, frame.items(), strict=True):
             column.extend(map(as_cell, series.astype(object).where(series.notna(), None).tolist()))
-    name = "the DataFrame"
-    return Table(name, name_columns(name, list(map(as_cell, frame.columns)), columns), np.arange(len(frame)), "row")
+    table = Table(name, name_columns(name, list(map(as_cell, frame.columns)), columns), np.arange(len(frame)), "row")
+    drop_units(table)
+    return table

@@ -71,6 +71,19 @@ class Table:
         """The labels of one row. It is quick near the end."""
         return [as_label(column.from_end(len(self) - row)) for column in self._cells.values()]
 
+    def first(self, column: str) -> str:
+        return as_label(self._cells[column].head(1)[0])
+
+    def head(self, rows: int) -> list[tuple[str, ...]]:
+        """The labels of the first rows."""
+        return list(zip(*(map(as_label, column.head(rows)) for column in self._cells.values()), strict=True))
+
+    def drop_first(self) -> None:
+        for column in self._cells.values():
+            column.drop_first()
+        self._lines = self._lines[1:]
+        self.__dict__.pop("_decimal_marks", None)
+
     def follows_gap(self, row: int) -> bool:
         return bool(self._lines[row] > self._lines[row - 1] + 1)
 

@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7")
 # Windows-1252 read over another code page gives runs of accents, or symbols inside words.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|\ufffd|[A-Za-z][\u02c6\u201a\u201e\u2020\u2021\u2039\u203a¢-¬¹³¿][a-z]")
 
@@ -28,22 +29,45 @@ def read_text(path: str | Path) -> str:
     return decode(read_bytes(path, TEXT), str(path))
 
 
-def decode(data: bytes, name: str) -> str:
+def checked_encoding(encoding: str) -> str:
+    try:
+        b"a".decode(encoding, "ignore")
+        if codecs.lookup(encoding).name not in _NOT_FOR_FILES:
+            return encoding
+    except (LookupError, ValueError):
+        pass
+    raise InputError(f"{encoding!r} is not a known encoding. Name one such as cp1250, cp1251, shift_jis or gb18030.")
+
+
+def decode(data: bytes, name: str, named: str | None = None) -> str:
+    """A file that shows itself to be Unicode is read as such, whatever encoding is `named`."""
+    named = named and codecs.lookup(checked_encoding(named)).name
     encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), None)
-    encoding = encoding or _unmarked_utf16(data[:4096])
+    encoding = encoding or (None if named and named.startswith("utf-32") else _unmarked_utf16(data[:4096]))
+    if named and not encoding and (data.isascii() or not _is_utf8(data)):
+        encoding = named
+    elif named and not named.startswith("utf"):
+        log.warning(f"{name} is {(encoding or 'utf-8').upper()}, so the encoding {named} does not apply to it.")
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
-            raise InputError(
-                f"{name}, line {line}: this is not valid {encoding.upper()}. Save the file as UTF-8."
-            ) from None
+            fix = "Name its own encoding, or save it as UTF-8." if encoding == named else "Save the file as UTF-8."
+            raise InputError(f"{name}, line {line}: this is not valid {encoding.upper()}. {fix}") from None
         text = _decode_code_page(data, name, error.start)
     _refuse_binary("\0" in text, name)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -70,7 +94,7 @@ def _decode_code_page(data: bytes, name: str, first: int) -> str:
     if garbled or partly_utf8:
         raise InputError(
             f"{name}, line {line}: the text near {excerpt!r} is not UTF-8, and its encoding cannot be told. "
-            "Save the file as UTF-8 (in Excel: CSV UTF-8)."
+            'Save the file as UTF-8 (in Excel: CSV UTF-8), or for a table name its encoding, as in encoding = "cp1251".'
         )
     log.warning(
         f"{name} is not UTF-8, so it is read as Windows-1252: line {line} has {excerpt!r}. "

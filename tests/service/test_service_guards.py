@@ -18,6 +18,7 @@ from dsc.service import fields
 from dsc.service.admission import Request, admit
 from dsc.service.catalogue import example_studies
 from dsc.service.ledger import FORMAT, Entry, Ledger
+from dsc.service.packing import pack
 from dsc.service.settings import Limits, Settings
 from dsc.service.tokens import server_token
 from dsc.study.file import StudyFile
@@ -139,6 +140,9 @@ REFUSALS = {
     "model above the examples": (study(source="examples/../tests/commands.py"), AWAY),
     "table above": (study(scenarios='file = "../../../token"'), AWAY),
     "absolute table": (study(scenarios='file = "/outside/a.csv"'), AWAY),
+    "second table above": (study(scenarios='file = ["a.csv", "../b.csv"]') | {"a.csv": ""}, AWAY),
+    "second table missing": (study(scenarios='file = ["a.csv", "b.csv"]') | {"a.csv": ""}, "was not uploaded"),
+    "tables": (study(scenarios=f"file = {['a.csv'] * 21}") | {"a.csv": ""}, "joins 21 tables"),
     "missing table": (study(scenarios='file = "a.csv"'), "was not uploaded"),
     "design above": (study(search=f'{OPERATIVE}design = "../designs.csv"'), AWAY),
     "sampler": (study(scenarios='sampler = "build"'), "no sampler of the model"),
@@ -212,6 +216,7 @@ def test_an_upload_is_refused_and_leaves_nothing(refuser, case):
         (study(), {"example": "newsvendor"}, "not both"),
         (study(), {"study": "../study.toml"}, AWAY),
         (study(), {"scenario_file": "../../../token"}, AWAY),
+        (study() | {"a.csv": ""}, {"scenario_file": ["a.csv", "../b.csv"]}, AWAY),
         (study(), {"option": "data=/outside"}, TEXT),
     ],
 )
@@ -301,6 +306,25 @@ def test_every_key_of_a_study_has_been_judged(tmp_path, monkeypatch):
     monkeypatch.delitem(fields.ALLOWED, "Distribution")
     with pytest.raises(InputError, match=r"scenarios\.distributions\.mean cannot be set"):
         admitted(tmp_path, study())
+
+
+@pytest.mark.parametrize("in_study", [True, False])
+def test_every_table_of_a_study_reaches_the_server(tmp_path, in_study):
+    tables = {"x/t.csv": "scenario,demand[1]\na,1\nb,2", "y/t.csv": "scenario,demand[2]\nb,4\na,3"}
+    model = NEWSVENDOR.replace("m.demand = pyo.Param(", "m.demand = pyo.Param([1, 2], ").replace(
+        "m.demand)", "m.demand[1])"
+    )
+    model = re.sub(r"m\.demand,", "m.demand[2],", model)
+    text = f'model.source = "m.py"\n{f"scenarios.file = {list(tables)}" * in_study}'
+    folder = write_files(tmp_path / "own", {"m.py": model, "study.toml": text})
+    for name, table in tables.items():
+        (folder / name).parent.mkdir()
+        (folder / name).write_text(table)
+    form, files = pack(folder, {}, None, None, None if in_study else [folder / name for name in tables])
+    with idle_app(tmp_path / "root", allow_code=True) as client:
+        id = accepted(submit(client, {name: path.read_text() for name, path in files.items()}, **form))
+        stored = sorted(path.read_text() for path in (client.root / "studies" / id).rglob("t.csv"))
+    assert stored == list(tables.values())
 
 
 def test_the_first_format_of_the_queue_opens_and_a_later_one_is_refused(tmp_path):

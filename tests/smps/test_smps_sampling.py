@@ -3,7 +3,7 @@ import logging
 import numpy as np
 import pytest
 from scipy import stats
-from smps_files import CORE3, TIME3, load, write
+from smps_files import CORE3, DEMAND, TIME3, load, write
 
 from dsc.errors import InputError
 
@@ -89,3 +89,15 @@ def test_the_most_that_is_listed(tmp_path):
     assert load(write(tmp_path, stoch(1000))).size == 100_000
     with pytest.raises(InputError, match="100,100 scenarios"):
         load(write(tmp_path, stoch(1001)))
+
+
+def test_rescale_takes_probabilities_as_weights(tmp_path):
+    folder = write(tmp_path, DEMAND.replace("8 T2 0.5", "8 T2 1.5"))
+    assert load(folder, rescale=True).probabilities.tolist() == [0.25, 0.75]
+
+
+def test_a_seed_for_listed_scenarios_gets_a_warning(tmp_path, caplog):
+    load(write(tmp_path), seed=1, count=2)
+    assert not caplog.text
+    load(write(tmp_path), seed=1)
+    assert "the seed has no effect" in caplog.text

@@ -26,6 +26,8 @@ log = logging.getLogger("dsc")
 def make_scenarios(randomness: Randomness, spec: ScenarioSpec, path: Path) -> ScenarioSet:
     count = prod(spec.branching) if spec.branching else spec.count
     if count is None:
+        if "seed" in spec.model_fields_set:
+            log.warning("%s: without a count all its scenarios are listed, so the seed has no effect.", path)
         return _listed(randomness, path)
     check_size(count, max(len(randomness.data), randomness.stages))
     rng = np.random.default_rng(spec.seed)

@@ -36,7 +36,7 @@ class SmpsSource:
         if given := [name for name in ("file", "sampler", "distributions") if getattr(scenarios, name)]:
             raise InputError(
                 f"{path}: SMPS scenarios come from the stoch file, so the scenario {given[0]} cannot be used. "
-                "Remove that setting; only count, branching and seed apply."
+                "Remove that setting; only count, branching, seed and rescale apply."
             )
         self._files = locate(self._path)
 
@@ -64,7 +64,7 @@ class SmpsSource:
         core = read_core(self._files.core)
         periods = read_time(self._files.time, core)
         warn_of_late_columns(core, periods, self._files)
-        randomness = read_stoch(self._files.stoch, core, periods)
+        randomness = read_stoch(self._files.stoch, core, periods, self._spec.rescale)
         return core, add_switches(core, periods), randomness
 
     @cached_property

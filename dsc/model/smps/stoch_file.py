@@ -17,13 +17,14 @@ from dsc.scenarios.sets import checked_probabilities
 _SPELLINGS = {"LOGNORMAL": "LOGNORM", "MULT": "MULTIPLY"}
 
 
-def read_stoch(path: Path, core: Core, periods: Periods) -> Randomness:
+def read_stoch(path: Path, core: Core, periods: Periods, rescale: bool = False) -> Randomness:
     sections = ("STOCH", "INDEP", "BLOCKS", "SCENARIOS")
-    return read(path, sections, lambda reading: _StochParser(reading, core, periods).parse())
+    return read(path, sections, lambda reading: _StochParser(reading, core, periods, rescale).parse())
 
 
 class _StochParser:
-    def __init__(self, reading: Reading, core: Core, periods: Periods) -> None:
+    def __init__(self, reading: Reading, core: Core, periods: Periods, rescale: bool) -> None:
+        self._rescale = rescale
         self._reading, self._core, self._periods = reading, core, periods
         self._addresses = Addresses(core, reading)
         self._cells: dict[Datum, int] = {}
@@ -170,7 +171,7 @@ class _StochParser:
         return stage
 
     def _probability(self, word: str, record: Record) -> float:
-        if not 0 <= (probability := record.number(word)) <= 1.01:
+        if not 0 <= (probability := record.number(word)) <= (np.inf if self._rescale else 1.01):
             raise record.error(f"a probability is {word}. Each must lie between 0 and 1.")
         return probability
 
@@ -180,7 +181,8 @@ class _StochParser:
         if tables := [law for law in self._laws.values() if isinstance(law, Realisations)]:
             # The total furthest from 1 speaks for the file.
             worst = max(tables, key=lambda table: abs(table.probabilities.sum() - 1))
-            checked_probabilities(worst.probabilities, worst.start.place)
+            for table in tables if self._rescale else [worst]:
+                checked_probabilities(table.probabilities, table.start.place, self._rescale)
         stages = self._periods.count
         nominal = np.array([self._core.value(datum) for datum in self._cells])
         needed = np.array([self._periods.needed(datum) for datum in self._cells], dtype=np.int64)
