@@ -36,7 +36,7 @@ def drop_units(table: Table) -> None:
     for cell, cells in zip(first, zip(*below, strict=True), strict=True):
         if not (any(cells) and all(map(is_number, filter(None, cells)))):
             others.append(cell)
-        elif cell not in _NO_UNIT:
+        elif cell:
             units.append(cell)
     if not units or any(map(_FAILED_NUMBER.fullmatch, units)) or any(map(is_date, first)):
         return

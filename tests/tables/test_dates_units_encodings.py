@@ -91,7 +91,7 @@ def test_a_column_is_written_in_one_way(labels, message):
         instants(labels)
 
 
-@pytest.mark.parametrize("units", [",MW,EUR/MWh", "-,[kt],", "name,t/a,%", "Unit,widgets,-", ",1000 t,1/h"])
+@pytest.mark.parametrize("units", [",MW,EUR/MWh", "-,[kt],", "name,t/a,%", "Unit,widgets,-", ",1000 t,1/h", ",-,-"])
 def test_a_row_of_units_is_left_out_aloud(tmp_path, caplog, units):
     (path := tmp_path / "t.csv").write_text(f"Plants\n\nsite,size,cost\n{units}\na,1,2\nb,3,4\nTotal,4,6\n")
     assert load(path).lookup("site", "size") == {"a": 1, "b": 3}
