@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.core.base.block import Block, BlockData
+from pyomo.core.base.boolean_var import BooleanVar
 from pyomo.core.base.component import Component, ComponentData
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.param import Param, ParamData
@@ -18,6 +19,8 @@ from pyomo.core.expr.numvalue import is_potentially_variable, native_numeric_typ
 from dsc.errors import InputError
 
 RESERVED_NAMES = ("candidate", "scenario", "probability")
+# Blocks that Pyomo's transformations add. Their variables may stand for those of any stage, as gdp.hull's copies do.
+_REFORMULATIONS = ("_pyomo_", "_logical_to_disjunctive", "logic_to_linear")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -195,8 +198,12 @@ def _members(listed: Any, kind: type) -> Iterator[Any]:
         for component in listed.component_objects(kind, descend_into=False):
             if not component.is_reference() and getattr(component, "mutable", True):
                 yield from _members(component, kind)
+        for component in listed.component_objects(BooleanVar, descend_into=False) if kind is Var else ():
+            binaries = () if component.is_reference() else (each.get_associated_binary() for each in component.values())
+            yield from (binary for binary in binaries if binary is not None)  # which may lie in another Block
         for component in listed.component_objects(descend_into=False):
-            if isinstance(component, Block) and not component.is_reference():
+            own = isinstance(component, Block) and not component.local_name.startswith(_REFORMULATIONS)
+            if own and not component.is_reference():
                 yield from _members(list(component.values()), kind)
     elif isinstance(listed, Param) and listed.is_reference():
         for item in listed.values():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 from scipy.optimize import linprog
 
 import dsc
@@ -202,3 +203,30 @@ def test_a_study_names_the_outcomes_of_a_module(tmp_path):
     assert found.outcomes["short"].tolist() == pytest.approx([0, 100])
     with pytest.raises(dsc.InputError, match=r"'shrt'.*Did you mean 'short'"):
         dsc.check(study | {"outcomes": {"shrt": "min"}})
+
+
+@pytest.mark.parametrize("name", ["gdp.bigm", "gdp.hull"])
+def test_a_disjunction_in_a_first_stage_block_leaves_later_variables_free(name):
+    def build():
+        m = pyo.ConcreteModel()
+        m.demand = pyo.Param(initialize=5, mutable=True)
+        m.sold, m.plant = pyo.Var(bounds=(0, 10)), pyo.Block()
+        m.plant.fee = pyo.Var(bounds=(0, 1))
+        m.plant.either = Disjunction(expr=[[m.sold <= 0], [m.plant.fee >= 1, m.sold <= 9]])
+        m.market = pyo.Constraint(expr=m.sold <= m.demand)
+        m.profit = pyo.Objective(expr=m.sold - m.plant.fee, sense=pyo.maximize)
+        pyo.TransformationFactory(name).apply_to(m)
+        return dsc.Model(m, first_stage=[m.plant], uncertain=[m.demand])
+
+    assert dsc.solve(build, scenario_file=pd.DataFrame({"demand": [0, 8]}), workers=1).objective == pytest.approx(3)
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_a_booleans_binary_is_in_the_stage_of_its_block(inside):
+    m = pyo.ConcreteModel()
+    m.demand, m.plant, m.runs = pyo.Param(initialize=5, mutable=True), pyo.Block(), pyo.BooleanVar()
+    m.plant.size, m.plant.built = pyo.Var(), pyo.BooleanVar()
+    (m.plant if inside else m).rule = pyo.LogicalConstraint(expr=m.runs.implies(m.plant.built))
+    pyo.TransformationFactory("contrib.logical_to_disjunctive").apply_to(m)
+    design = dsc.Model(m, first_stage=[m.plant], uncertain=[m.demand]).stages[0].variables
+    assert [variable.name for variable in design] == ["plant.size", m.plant.built.get_associated_binary().name]
