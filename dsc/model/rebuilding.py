@@ -20,6 +20,7 @@ from dsc.scenarios.sets import ScenarioSet
 
 _PROBE_WORK, _WORK_OF_A_BUILD = 30_000, 500  # in matrix entries: a small model is tried in more scenarios
 _FEWEST_PROBES = 2
+_SHAPING = (watch.FIX, watch.REWRITE)
 _KEEPS_NOMINAL = (
     "this takes the value that {} was built with, and keeps it in every scenario. To follow the scenario, write the "
     "Param itself into the expression, derived data as a pyo.Expression, and a choice as pyo.Expr_if."
@@ -47,7 +48,9 @@ class Rebuilder:
             self._base  # noqa: B018 (it says whether the model can be built again)
         except InputError as error:
             return None, self._without_rebuilding(error)
-        varied = self._with_effect(self._by_pyomo, scenarios)
+        # A fixed value is kept for certain, though it may differ in none of the scenarios that are probed.
+        fixes = any(read.reader == watch.FIX for read in self._by_pyomo)
+        varied = _likeliest(self._by_pyomo) if fixes else self._with_effect(self._by_pyomo, scenarios)
         notes = [read.told(_KEEPS_NOMINAL) for read in self._with_effect(self._by_user, scenarios)]
         if not varied:
             return None, notes
@@ -83,7 +86,7 @@ class Rebuilder:
     def _without_rebuilding(self, error: InputError) -> list[str]:
         why = _AS_A_FUNCTION if isinstance(error, NotRebuiltError) else f"A second build fails: {error}"
         for read in self._by_pyomo:
-            if read.reader == watch.REWRITE:
+            if read.reader in _SHAPING:
                 what = "Pyomo takes the value of {} here, and dsc cannot build the model again for each scenario. "
                 raise InputError(read.told(what + why))
         doubt = "this takes the value that {} was built with. Whatever the model has from it stays in every scenario. "
@@ -129,7 +132,7 @@ class Rebuilder:
         for values in self._probes(reads, scenarios) if reads else ():
             if self._matters(reads, values):
                 if len(reads) == 1 or reads[0].reader in watch.BY_PYOMO:
-                    return [read for read in reads if read.reader == watch.REWRITE] or reads
+                    return _likeliest(reads)
                 return [read for read in reads if self._with_effect([read], scenarios)] or reads
         return []
 
@@ -144,15 +147,19 @@ class Rebuilder:
             return True
 
     def _probes(self, reads: list[Read], scenarios: ScenarioSet) -> Iterator[Floats]:
-        """The scenarios that lie furthest out, and then every value at its lowest and at its highest."""
+        """The scenarios that lie furthest out, some further in, and every value at its lowest, highest and median."""
         values = scenarios.values
         distinct, first = np.unique(values[:, self._cells(reads)], axis=0, return_index=True)
         spread = np.ptp(distinct, axis=0)
         far = np.abs((distinct - distinct.mean(axis=0)) / np.where(spread > 0, spread, 1.0)).sum(axis=1)
         most = max(_FEWEST_PROBES, _PROBE_WORK // (_WORK_OF_A_BUILD + len(self._first.program.entry_row)))
-        yield from values[first[np.argsort(-far, kind="stable")[:most]]]
+        ranked = first[np.argsort(-far, kind="stable")]
+        outer, inner = np.split(ranked, [max(_FEWEST_PROBES, most // 2)])
+        yield from values[outer]
+        spaced = np.linspace(0, len(inner), min(len(inner), most - len(outer)), endpoint=False).astype(np.int64)
+        yield from values[inner[spaced]]
         if len(distinct) > most:
-            yield from (values.min(axis=0), values.max(axis=0))
+            yield from (values.min(axis=0), values.max(axis=0), np.quantile(values, 0.5, axis=0, method="lower"))
 
     @staticmethod
     def _cells(reads: list[Read]) -> list[int]:
@@ -162,6 +169,10 @@ class Rebuilder:
     def _misread(built: Compiled, values: Floats) -> bool:
         reads = (read for read in built.reads if read.reader in watch.BY_PYOMO)
         return any(value != values[cell] for read in reads for cell, value in read.values.items())
+
+
+def _likeliest(reads: list[Read]) -> list[Read]:
+    return [read for read in reads if read.reader in _SHAPING] or reads
 
 
 def _same(one: Compiled, other: Compiled, values: Floats) -> bool:

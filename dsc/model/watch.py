@@ -20,9 +20,10 @@ from typing import Any
 USER = "user"  # pyo.value() and its kin, or the initialiser of another Param
 OUTPUT = "output"  # the user's own solve, or a printout
 START = "start"  # a variable's starting value, which counts if the variable is then fixed
-REWRITE = "rewrite"  # a transformation, bound tightening or fix()
+FIX = "fix"  # the value at which a variable is fixed
+REWRITE = "rewrite"  # a transformation or bound tightening
 OTHER = "other"  # anything else in Pyomo
-BY_USER, BY_PYOMO = (USER, OUTPUT), (START, REWRITE, OTHER)
+BY_USER, BY_PYOMO = (USER, OUTPUT), (START, FIX, REWRITE, OTHER)
 
 Site = tuple[str, str, int]  # who reads, and the user's file and line
 READS, MARK, UNORDERED = "_dsc_reads", "_dsc_mark", "_dsc_unordered"  # attributes of components
@@ -31,7 +32,8 @@ _PARAMS = "pyomo.core.base.param"
 _DERIVES, _OURS, _OUTSIDE, _PASSING = "derives", "ours", "outside", "passing"
 _PLAIN_READS = ("__call__", "value", "extract_values", "extract_values_sparse", "<dictcomp>")
 _OUTPUTS = ("solve", "write", "set_instance", "pprint", "display", "to_string", "__str__")
-_REWRITES = ("apply_to", "create_using", "fix", "fix_all_vars", "fbbt")
+_REWRITES = ("apply_to", "create_using", "fix_all_vars", "fbbt")
+_GO_BETWEENS = ("copy", "contextlib", "functools", "numpy", "pandas")
 
 
 class Build:
@@ -136,7 +138,9 @@ def _site(frame: FrameType | None) -> Site | None:
 
 def _reader(roles: Sequence[str]) -> str:
     """`roles` are those of Pyomo's frames, from the read up to the user's line."""
-    if REWRITE in roles:
+    if FIX in roles and OTHER not in roles[: roles.index(FIX)]:  # and not the check of that value against the bounds
+        return FIX
+    if REWRITE in roles or FIX in roles:
         return REWRITE
     if _DERIVES in roles or all(role is USER for role in roles):
         return USER
@@ -149,7 +153,9 @@ def _role(module: str, function: str) -> str:
     if package in ("dsc", "mpisppy") and not module.startswith("dsc.examples"):
         return _OURS if function != "marked_construct" else _PASSING
     if package != "pyomo":
-        return _PASSING if package in ("copy", "contextlib", "functools") else _OUTSIDE
+        return _PASSING if package in _GO_BETWEENS else _OUTSIDE
+    if function == "fix":
+        return FIX
     if function in _OUTPUTS or function in _REWRITES:
         return OUTPUT if function in _OUTPUTS else REWRITE
     if module == "pyomo.core.base.var":

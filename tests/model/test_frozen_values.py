@@ -172,11 +172,15 @@ def by_if(m):
         m.cap = pyo.Constraint(expr=m.sold["a"] <= 50)
 
 
+def through_pandas(m):
+    m.cap = pyo.Constraint(expr=m.sold["a"] <= 0.5 * pd.Series([m.demand["a"]], dtype=object).map(pyo.value)[0])
+
+
 def capped(m):
     m.cap = pyo.Constraint(expr=m.sold["a"] <= 50)
 
 
-@pytest.mark.parametrize("way", [by_value, by_attribute, by_derived_param, by_if])
+@pytest.mark.parametrize("way", [by_value, by_attribute, by_derived_param, by_if, through_pandas])
 @pytest.mark.parametrize("also", [lambda m: None, fixed], ids=["alone", "beside fix"])
 def test_the_users_own_read_keeps_the_nominal_value_and_is_warned_of(way, also, caplog):
     frame = table(0)
@@ -291,3 +295,34 @@ def test_a_param_that_appears_nowhere_is_warned_of(caplog):
 
     dsc.check(build, scenario_file=pd.DataFrame({"tax": [1, 2]}))
     assert "tax appears nowhere" in caplog.text
+
+
+@pytest.mark.parametrize(("how", "low", "high"), [("fix", 11, 11), ("start", 18, 22), ("value", 18, 22)])
+def test_a_read_that_matters_only_between_the_extremes(how, low, high, caplog, monkeypatch):
+    monkeypatch.setattr("dsc.model.rebuilding._PROBE_WORK", 0)  # as for a large model
+
+    def build():
+        m = pyo.ConcreteModel()
+        m.wind = pyo.Param(initialize=0, mutable=True)
+        m.size, m.output, m.turns = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, 1)), pyo.Var()
+        turns = pyo.Expr_if(pyo.inequality(low, m.wind, high), 1, 0)
+        if how == "start":
+            m.turns.set_value(turns)
+            m.turns.fix()
+        else:
+            m.turns.fix(turns if how == "fix" else pyo.value(turns))
+        m.cap = pyo.Constraint(expr=m.output <= m.turns)
+        m.gain = pyo.Objective(expr=41 * m.output + m.wind - m.size, sense=pyo.maximize)
+        return dsc.Model(m, first_stage=[m.size], uncertain=[m.wind])
+
+    assert solved(build, pd.DataFrame({"wind": range(41)})) == 20 + (high - low + 1) * (how != "value")
+    assert ("keeps it in every scenario" if how == "value" else "slower") in caplog.text
+
+
+def test_a_certain_value_that_is_fixed_within_uncertain_bounds_needs_one_model(caplog):
+    def way(m):
+        m.one, m.spare = pyo.Param(initialize=1, mutable=True), pyo.Var(bounds=(0, m.demand["a"]))
+        m.spare.fix(m.one)
+
+    dsc.check(lambda: declared(way), scenario_file=table(0))
+    assert not warnings(caplog)
