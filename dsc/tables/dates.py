@@ -32,9 +32,11 @@ _SERIALS = (3000, 100_000)  # 1908 to 2173, so that no year is taken for one
 _DRIFT = 5000  # microseconds by which a spreadsheet's filled series misses the whole second
 
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:n]: number for number, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, len(name))}
+MONTH_NUMBERS = {name[:n]: number for number, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, len(name))}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _DAY_PARTS = re.compile(r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/., 年月日]+|$|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))")
+_YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
+_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
 _CLOCK_START = re.compile(r"(?<!\d)\d{1,2}(?::\d\d|\s?[ap]m)|(?<=\dT)\d\d", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d{1,2})(?::?([0-5]\d)(?::?([0-5]\d)([.,]\d{1,9})?)?)?\s?(?:([ap])\.?m\.?)?"
@@ -122,6 +124,9 @@ def settled(
             f"{where(by_month)} has its month first, but {labels[by_day]!r} has its day first. Write them all alike."
         )
     orders = _orders(parsed)
+    if len(labels) > 2 and (either := next(iter(orders.values()))).dated:
+        _refuse_half_converted(labels, either.day, where)
+        _refuse_unclear_years(labels, orders, where)
     if len(orders) == 1:
         ((order, times),) = orders.items()
         if None not in (order, day_first) and order != day_first:
@@ -140,6 +145,40 @@ def settled(
         f"{where(at)} could be {one.day} {one:%B} or {two.day} {two:%B}. Set day_first = true or false under "
         f"[scenarios], or write dates like {one}."
     )
+
+
+def _refuse_half_converted(labels: Sequence[str], days: Ints, where: Callable[[int], str]) -> None:
+    """A spreadsheet that expects the other order swaps day and month up to the 12th, and leaves the rest as text."""
+    days, first = np.unique(days, return_index=True)
+    month, day = month_and_day(days)
+    early, late = first[day < 12].tolist(), first[day >= 12].tolist()
+    swapped = first[(day < 12) & (day != month % 12)]
+    converted = all(re.match(r"\d{4}", labels[at]) for at in early)
+    if len(swapped) > 1 and late and converted and all(_YEAR_LAST.match(labels[at]) for at in late):
+        raise InputError(
+            f"{where(int(swapped[0]))} is written unlike {labels[late[0]]!r}, as is every date up to the 12th of a "
+            "month. A spreadsheet leaves them so when it has swapped day and month. Export the dates again, all alike."
+        )
+
+
+def _refuse_unclear_years(labels: Sequence[str], orders: dict[bool | None, Times], where: Callable[[int], str]) -> None:
+    """Years of two digits that run across the turn from 2068 to 1969, or that stand first."""
+    fix = "Write the years with four digits."
+    days, first = np.unique(next(iter(orders.values())).day, return_index=True)
+    years = 1970 + month_and_day(days)[0] // 12
+    if (years[0], years[-1]) == (1969, 2068) and "2068" not in labels[first[-1]]:
+        raise InputError(f"{where(int(first[-1]))} would be in 2068, but {labels[first[0]]!r} in 1969. {fix}")
+    matches = [_SHORT_DATE.match(labels[at]) for at in first.tolist()]
+    if len(days) > 2 and all(matches) and not any(_is_regular(times.day) for times in orders.values()):
+        other = np.array([_ordinal(*match.groups()) for match in matches if match])
+        if (other != _IMPOSSIBLE).all() and _is_regular(other) and np.diff(np.sort(other)).max() <= 31:
+            raise InputError(f"{where(int(first[0]))} seems to have its year first, as do the other dates. {fix}")
+
+
+def _is_regular(days: Ints) -> bool:
+    """Months differ in length, and 29 February may be missing."""
+    gaps = np.diff(np.unique(days))
+    return bool(len(gaps) and gaps.max() <= 2 * gaps.min())
 
 
 def _orders(parsed: Ints) -> dict[bool | None, Times]:
@@ -201,7 +240,7 @@ def _ordinal(year: str, month: str, day: str) -> int:
         return _IMPOSSIBLE
     try:
         century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
-        date = datetime.date(century + int(year), _MONTH_NUMBERS.get(month) or int(month), int(day))
+        date = datetime.date(century + int(year), MONTH_NUMBERS.get(month) or int(month), int(day))
     except ValueError:
         return _IMPOSSIBLE
     return date.toordinal() - _EPOCH

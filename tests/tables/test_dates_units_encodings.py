@@ -123,3 +123,35 @@ def test_a_wrong_encoding(tmp_path, encoding, message):
     (path := tmp_path / "t.csv").write_text("site,x\n" + "Москва" + ",1", encoding="cp1251")
     with pytest.raises(InputError, match=message):
         load(path, encoding=encoding)
+
+
+@pytest.mark.parametrize(("text", "cell"), [("%d/%m/%Y", "%Y-%d-%m"), ("%m/%d/%Y %H:%M", "%Y-%d-%m %H:%M")])
+def test_dates_that_a_spreadsheet_has_half_converted_are_refused(text, cell):
+    days = pd.date_range("2021", "2021-12-31")
+    with pytest.raises(InputError, match="swapped day and month"):
+        instants([day.strftime(text if day.day > 12 else cell) for day in days])
+    assert instants([day.strftime(text if day.month > 6 else "%Y-%m-%d") for day in days]) == list(days)
+
+
+@pytest.mark.parametrize(
+    ("start", "freq", "form", "message"),
+    [
+        ("2021", "D", "%y-%m-%d", "year first"),
+        ("2013", "MS", "%y/%m/%d", "year first"),
+        ("1960", "MS", "%d-%b-%y", "would be in 2068"),
+        ("2021", "D", "%d-%m-%y", None),
+        ("2013", "MS", "%d/%m/%y", None),
+        ("1969", "ME", "%d/%m/%y", None),
+    ],
+)
+def test_years_of_two_digits_are_read_right_or_refused(start, freq, form, message):
+    days = pd.date_range(start, periods=150, freq=freq)
+    if message:
+        with pytest.raises(InputError, match=f"{message}.* four digits"):
+            instants(list(days.strftime(form)), True)
+    else:
+        assert instants(list(days.strftime(form)), True) == list(days)
+
+
+def test_a_few_scattered_dates_are_not_taken_to_have_their_year_first():
+    assert instants(["05/01/21", "12/01/21", "20/03/21"])[-1] == datetime.datetime(2021, 3, 20)
