@@ -5,12 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache
-from numbers import Real
 
 import numpy as np
 
 from dsc.arrays import Ints
 from dsc.errors import InputError, suggest
+from dsc.scenarios.calendars import by_calendar, counting_order
 from dsc.scenarios.coded import Coded
 from dsc.scenarios.headers import Headers, setting
 from dsc.scenarios.history import may_be_serial
@@ -148,7 +148,23 @@ class Axes:
         grid[scenario.codes[rows[known]], numbers[known]] = stamps.codes[known]
         if period or not index:
             self.timelines.append(Timeline((name, *members), stamps, grid))
+        order = np.argsort(index.times.instant) if index and index.times.dated else np.arange(len(members))
+        if period or not index:
+            self._query_splice(stamps, grid[:, order], [members[n] for n in order], name or parameter.name)
         return numbers
+
+    def _query_splice(self, stamps: Stamps, grid: Ints, members: list[Hashable], name: str) -> None:
+        """An index from October to September gets the end of a calendar year, and then the start of the same year."""
+        back = (np.diff(stamps.times.instant[grid]) < 0) & (grid[:, 1:] >= 0) & (grid[:, :-1] >= 0)
+        for scenario in np.flatnonzero(back.sum(axis=1) == 1)[:1] if len(members) > 2 else ():
+            at = int(np.argmax(back[scenario]))
+            self._say(
+                logging.WARNING,
+                f"{stamps.where(grid[scenario, at + 1])} goes to {members[at + 1]} of {name}, and the later "
+                f"{stamps.labels[grid[scenario, at]]!r} to the member before it, {members[at]}. So the scenario jumps "
+                "back in time there. Start the index where the scenarios start, in the same time zone, or name the "
+                "scenarios in a column.",
+            )
 
     def _counts_steps(self, column: str, name: str, rows: Ints) -> bool:
         asked = bool(self._spec.split) or column in self._headers.given.values()
@@ -161,8 +177,9 @@ class Axes:
             years = (1970 + month_and_day(stamps.times.day)[0] // 12).tolist()
             return np.array([members.index(year) if year in members else UNKNOWN for year in years])[stamps.codes]
         step = steps(stamps, scenario.codes[rows], scenario.labels, len(members), name, self._spec.split)
-        numeric = all(isinstance(member, Real) for member in members)
-        order = np.argsort(np.array(members)) if numeric else np.arange(len(members))
+        if (named := by_calendar(members, stamps.times)) is not None:
+            return np.where(step == LEFT_OUT, LEFT_OUT, named[stamps.codes])
+        order = counting_order(members)
         start = stamps.labels[stamps.codes[np.argmax(step == 0)]]
         self._say(logging.INFO, f"{self._table.name}: {name} counts the times, from {members[order[0]]} at {start}.")
         return np.where(step == LEFT_OUT, LEFT_OUT, order[np.maximum(step, 0)])

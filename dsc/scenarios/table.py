@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,6 +18,7 @@ from dsc.scenarios.sets import check_size, numbered_names
 from dsc.scenarios.spec import ScenarioSpec
 from dsc.scenarios.steps import DAYLIGHT_SAVING, Uneven
 from dsc.scenarios.strays import Wanting, leave_out
+from dsc.tables.numerals import sole_number
 
 
 def _has_holes(block: Floats) -> bool:
@@ -76,7 +78,9 @@ class Reader:
         used = {column for columns in chosen.values() for column in columns} | {self.time_column}
         strays = {column: self.axes.columns.pop(column) for column in list(self.axes.columns) if column not in used}
         if self.time_column:  # a history often repeats its year beside its dates
-            strays.pop(self.headers.find(str(self._spec.split)) or "", None)
+            column = self.headers.find(str(self._spec.split)) or ""
+            if (repeated := strays.pop(column, None)) and self._spec.split == "year":
+                self._query_years(column, repeated)
         leave_out(self.headers, strays, self.scenario, self.unit, wanting)
 
         def blocks() -> dict[Parameter, Floats]:
@@ -106,6 +110,18 @@ class Reader:
                 raise
         self.scenario = self.scenario.folded()
         return blocks()
+
+    def _query_years(self, column: str, years: Coded) -> None:
+        """A gas year or a water year is not the calendar's, and another table may be keyed by it."""
+        rows = np.flatnonzero(self.scenario.codes >= 0)
+        stated, cut_by = (np.array(list(map(sole_number, coded.labels))) for coded in (years, self.scenario))
+        filled = np.array(list(map(bool, years.labels)))[years.codes[rows]]
+        for row in rows[filled & (stated[years.codes[rows]] != cut_by[self.scenario.codes[rows]])][:1]:
+            logging.getLogger("dsc").warning(
+                f"{self.table.where(row)}: column {column!r} says {years.label(row)}, but `split` puts this row in "
+                f"{self.scenario.label(row)}, by its date. To go by the column, leave out `split` and set "
+                f"{setting('scenario', column)}."
+            )
 
     def _can_fold(self) -> bool:
         return self.scenario.folded() is not self.scenario

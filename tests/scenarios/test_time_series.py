@@ -191,3 +191,57 @@ def test_a_leap_year_that_lacks_its_last_day_is_pointed_out(tmp_path, caplog):
 def test_messages_say_what_to_set(tmp_path, text, spec, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text, [indexed("d", t=list(DAYS))], **spec)
+
+
+WATER_YEAR = [10, 11, 12, *range(1, 10)]
+GAS_DAY = [*range(6, 24), *range(6)]
+
+
+@pytest.mark.parametrize(
+    ("start", "freq", "members", "field", "meant"),
+    [
+        ("2019-01", "MS", [f"{datetime.date(2030, month, 1):%b}" for month in WATER_YEAR], "month", WATER_YEAR),
+        ("2024-01-01", "D", ["Sunday", "mon", "Tues", "Wed", "Thurs", "Fr", "Sat."], "day", [7, *range(1, 7)]),
+        ("2019-10", "MS", WATER_YEAR[:6], "month", WATER_YEAR[:6]),
+        ("2019-10", "MS", sorted(WATER_YEAR[:6]), "month", sorted(WATER_YEAR[:6])),
+        ("2019-01-01 06:00", "h", GAS_DAY, "hour", GAS_DAY),
+        ("2019-10", "MS", range(1, 13), "month", WATER_YEAR),
+        ("2019-01", "MS", sorted(f"t{n}" for n in range(1, 13)), "month", [1, 10, 11, 12, *range(2, 10)]),
+        ("2019-10", "MS", [f"m{n}" for n in WATER_YEAR], "month", WATER_YEAR),
+    ],
+)
+def test_members_that_name_their_time_get_that_time(tmp_path, start, freq, members, field, meant):
+    times = pd.date_range(start, periods=len(members), freq=freq)
+    frame = pd.DataFrame({"scenario": "a", "t": times, "d": getattr(times, field)})
+    assert read(tmp_path, frame, [indexed("d", t=members)]).values.tolist() == [meant]
+
+
+def test_a_month_is_not_taken_for_another(tmp_path):
+    with pytest.raises(InputError, match="line 2: '2030-01-01' in column 't' is not an index"):
+        read(tmp_path, "scenario,t,d|a,2030-01-01,1|a,2030-02-01,2", [indexed("d", t=["Jun", "Jul"])])
+
+
+@pytest.mark.parametrize(
+    ("frame", "members", "split"),
+    [
+        (history("2019", "2021", "MS"), pd.date_range("2030-10", periods=12, freq="MS"), "year"),
+        (history("2019", "2021", "MS"), WATER_YEAR, "year"),
+        (history("2024-01-01", "2024-01-15", "D"), pd.date_range("2030-01-01", periods=7), "week"),
+        (
+            history("2019-07-01", "2019-07-03", tz="Europe/Berlin"),
+            pd.date_range("2030", periods=24, freq="h", tz="Europe/Berlin"),
+            "day",
+        ),
+    ],
+)
+def test_a_scenario_that_jumps_back_in_time_is_pointed_out(tmp_path, caplog, frame, members, split):
+    read(tmp_path, frame, [indexed("d", t=list(members))], split=split)
+    assert caplog.text.count("jumps back in time") == 1
+
+
+@pytest.mark.parametrize("ahead", [0, 1])
+def test_a_column_of_years_that_are_not_the_calendars_is_pointed_out(tmp_path, caplog, ahead):
+    frame = history("2019", "2021", "MS").assign(year=lambda f: f.time.dt.year + ahead * (f.time.dt.month > 9))
+    read(tmp_path, frame.sort_values("time"), [indexed("d", t=range(12))], split="year")
+    said = "line 11: column 'year' says 2020, but `split` puts this row in 2019"
+    assert said in caplog.text if ahead else "WARNING" not in caplog.text
