@@ -10,6 +10,7 @@ import numpy as np
 from dsc.arrays import Sense
 from dsc.model.oversights import families_by_stage, forgotten_choices
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted, leaves
 from dsc.model.source import revealed
 from dsc.search.idle_settings import warn_of_options
 from dsc.solvers.plan import choose
@@ -66,8 +67,8 @@ def check(
     return Check(
         name=study.name,
         sense=program.sense,
-        scenarios=problem.size,
-        nodes=(problem.nodes.max(axis=1) + 1).tolist(),
+        scenarios=leaves(problem),
+        nodes=problem.process.nodes if isinstance(problem, Unlisted) else (problem.nodes.max(axis=1) + 1).tolist(),
         variables=np.bincount(program.stage, minlength=problem.stages).tolist(),
         integers=np.bincount(program.stage[program.integer], minlength=problem.stages).tolist(),
         constraints=np.bincount(problem.row_stage, minlength=problem.stages).tolist(),

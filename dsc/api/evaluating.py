@@ -11,14 +11,16 @@ import numpy as np
 from dsc import solvers
 from dsc.analysis.criteria import parse_criterion
 from dsc.arrays import Sense
-from dsc.errors import listed
+from dsc.errors import InputError, listed
 from dsc.execution.budget import Budget
 from dsc.execution.clusters import open_executor
 from dsc.execution.executor import gather
+from dsc.model.process import Unlisted
 from dsc.search.idle_settings import warn_of_evaluation
 from dsc.solvers import evaluation
 from dsc.solvers.evaluation import Fate
 from dsc.study.design_file import design_for
+from dsc.study.policy_file import followed, read_policy
 from dsc.study.target import ScenarioTable, Target, open_study
 
 if TYPE_CHECKING:
@@ -62,24 +64,37 @@ def evaluate(
     workers: int | None = None,
     scheduler: Any = None,
 ) -> Evaluation:
-    """Fixes a design and solves every scenario. `candidate` picks a row from a table of several designs."""
+    """Fixes a design and solves every scenario. `candidate` picks a row from a table of several designs.
+
+    A policy's file (.npz) as the design is run along each scenario, stage by stage.
+    """
     clock = Budget()
     study = open_study(target, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
-    warn_of_evaluation(study.spec.solve)
-    problem, senses = study.source.problem(), study.outcome_senses()
-    program, names = problem.program, problem.scenario_names
-    values, gap = design_for(program, design, candidate), study.spec.solve.gap_for(problem)
+    policy = None if isinstance(design, Mapping) else read_policy(Path(design), candidate)
+    warn_of_evaluation(study.spec.solve, policy is not None)
+    study = study.along_paths(scenarios) if policy is not None and scenario_file is not None else study
+    problem, senses, rule = study.source.problem(), study.outcome_senses(), None
+    if policy is not None:
+        problem, values, rule = followed(problem, policy, str(design))
+    elif isinstance(problem, Unlisted):
+        raise InputError(
+            "The tree is not listed, so a design alone does not say how to run it. Give a policy as the design: "
+            "policies/d1.npz of a run folder, or the --checkpoint of a solve."
+        )
+    else:
+        values = design_for(problem.program, design, candidate)
+    program, names, gap = problem.program, problem.scenario_names, study.spec.solve.gap_for(problem)
     with open_executor(workers, scheduler) as executor:
-        shared = executor.share(problem)
+        shared, rule = executor.share(problem), rule and executor.share(rule)
         batches = evaluation.scenario_batches(problem)
-        parts = gather(executor, [executor.submit(solvers.evaluate, shared, values, b, gap) for b in batches])
+        parts = gather(executor, [executor.submit(solvers.evaluate, shared, values, b, gap, rule) for b in batches])
     whole = evaluation.Evaluation.merged(parts, problem.size, len(senses))
     infeasible = [names[s] for s in np.flatnonzero(whole.fates == Fate.INFEASIBLE)]
     failed = {names[s]: reason for s, reason in whole.reasons.items()}
 
     measures, message = {}, ""
-    if rule := solvers.broken_rule(problem, values):
-        message = f"The design breaks a first-stage rule: {rule}."
+    if broken := solvers.broken_rule(problem, values):
+        message = f"The design breaks a first-stage rule: {broken}."
     elif infeasible:
         message = f"Infeasible in {len(infeasible):,} of {problem.size:,} scenarios: {listed(infeasible, 10)}."
     elif failed:

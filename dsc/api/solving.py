@@ -11,6 +11,7 @@ from dsc.arrays import Sense
 from dsc.errors import listed
 from dsc.execution.budget import Budget, stop_on_signals
 from dsc.execution.clusters import open_executor
+from dsc.model.process import Unlisted, leaves
 from dsc.search.idle_settings import warn_of_solve
 from dsc.solvers.methods.rolling import shown_steps
 from dsc.solvers.plan import choose
@@ -23,7 +24,10 @@ from dsc.study.target import ScenarioTable, Target, open_study
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """`objective` is the value of `first_stage`, which is feasible in every scenario. None beats `bound`."""
+    """`objective` is the value of `first_stage`, which is feasible in every scenario. None beats `bound`.
+
+    Where the status is estimated, it is a policy's mean over sampled paths, and `interval` its 95 % interval.
+    """
 
     status: Status
     method: str
@@ -37,6 +41,7 @@ class Solution:
     message: str
     measures: dict[str, float]  # of the objective and the bounds, where those were given
     steps: list[dict[str, Any]]  # of the rolling horizon: periods, status, objective and seconds
+    interval: list[float] | None = None
 
 
 def solve(
@@ -51,6 +56,8 @@ def solve(
     scenario_file: ScenarioTable | None = None,
     objective: str | None = None,
     bounds: Sequence[str] | None = None,
+    cvar_weight: float | None = None,
+    cvar_tail: float | None = None,
     nominal: bool = False,
     solver: str | None = None,
     ranks: int | None = None,
@@ -79,21 +86,27 @@ def solve(
         ranks=ranks,
         objective=objective,
         bounds=bounds,
+        cvar_weight=cvar_weight,
+        cvar_tail=cvar_tail,
     )
     problem, settings = study.source.nominal() if nominal else study.source.problem(), study.spec.solve
     goal = study.brief().goal() if settings.objective is not None or settings.bounds else None
     program, choice, progress = problem.program, choose(problem, settings, goal), current_progress()
     sign = program.sign if goal is None else goal.sign
+    kept = None
+    if checkpoint is not None:
+        risk = f" {settings.cvar_weight} {settings.cvar_tail}" * bool(settings.cvar_weight)
+        subject = f"{problem_hash(problem)} {goal}{risk}"
+        if settings.method == "auto" and CheckpointFile(Path(checkpoint), f"lshaped {subject}").is_own():
+            choice = choose(problem, settings.with_method("lshaped"), goal) if choice.method == "nested" else choice
+        kept = CheckpointFile(Path(checkpoint), f"{choice.method} {subject}")
     log.info("Method %s: %s", choice.method, choice.reason)
     warn_of_solve(choice, checkpoint is not None)
     if nominal and (idle := [name for name, given in sampling.items() if given is not None]):
         log.warning("With the nominal data there are no scenarios, so the %s given will not be used.", listed(idle))
-    kept = (
-        None
-        if checkpoint is None
-        else CheckpointFile(Path(checkpoint), f"{choice.method} {problem_hash(problem)} {goal}")
-    )
-    with stop_on_signals(), open_executor(workers, scheduler) as executor:
+    # SDDP spends its time in Python, so it needs processes.
+    apart = isinstance(problem, Unlisted) and not problem.process.can_be_walked
+    with stop_on_signals(), open_executor(workers, scheduler, *["dsc.solvers.methods.sddp"] * apart) as executor:
         context = Context(
             settings.gap_for(problem, goal),
             Budget(settings.time_limit),
@@ -116,11 +129,12 @@ def solve(
         first_stage={}
         if result.design is None
         else dict(zip(program.design_names, result.design.tolist(), strict=True)),
-        scenarios=problem.size,
+        scenarios=leaves(problem),
         seconds=clock.elapsed,
         message=result.note,
         measures={
             m.name: m.sign * v + 0.0 for m, v in zip(goal.measures if goal else (), result.values or (), strict=False)
         },
         steps=shown_steps(result, sign),
+        interval=sorted(sign * end + 0.0 for end in result.interval) if result.interval else None,
     )

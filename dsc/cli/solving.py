@@ -1,5 +1,6 @@
 """`dsc solve`, `dsc evaluate` and `dsc check`."""
 
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
@@ -13,14 +14,14 @@ from dsc.errors import Exit
 _MOST_VARIABLES = 60
 
 _NAMES_SHOWN = 30
-_EXTREMES_SHOWN = 8
+_EXTREMES_SHOWN = _STAGES_SHOWN = 8
 
 
 @stoppable
 def solve(
     target: flags.Target,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help="auto (the default), or a method such as ef, lshaped or ph.")
+        str | None, typer.Option(metavar="NAME", help="auto (the default), or a method such as ef, lshaped or sddp.")
     ] = None,
     gap: Annotated[
         float | None, typer.Option(metavar="G", help="The relative gap. Default: 1e-4 with integers, else 1e-7.")
@@ -32,6 +33,10 @@ def solve(
     bounds: Annotated[
         list[str] | None, typer.Option("--bound", metavar="BOUND", help="Such as 'worst(npv) >= 0'. Repeatable.")
     ] = None,
+    cvar_weight: Annotated[
+        float | None, typer.Option(metavar="W", help="Of the CVaR beside the mean, in every stage. From 0 to 1.")
+    ] = None,
+    cvar_tail: Annotated[float | None, typer.Option(metavar="A", help="The share that CVaR looks at: 0.1.")] = None,
     ranks: Annotated[int | None, typer.Option(metavar="N", help="MPI ranks for progressive hedging.")] = None,
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="Another Pyomo solver, for ef and ph.")] = None,
     checkpoint: Annotated[
@@ -61,6 +66,8 @@ def solve(
             time_limit=time_limit,
             objective=objective,
             bounds=bounds or None,
+            cvar_weight=cvar_weight,
+            cvar_tail=cvar_tail,
             nominal=nominal,
             solver=solver,
             ranks=ranks,
@@ -79,11 +86,12 @@ def solve(
             [
                 ("Status", solution.status),
                 (f"Objective ({solution.sense})", solution.objective),
+                *([("95% interval", "{:,.10g} to {:,.10g}".format(*solution.interval))] if solution.interval else []),
                 ("Bound", solution.bound),
                 ("Gap", None if solution.gap is None else f"{solution.gap:.2g}"),
                 *solution.measures.items(),
                 ("Method", solution.method),
-                ("Scenarios", solution.scenarios),
+                ("Scenarios", _count(solution.scenarios)),
                 ("Seconds", round(solution.seconds, 1)),
             ]
         )
@@ -104,7 +112,12 @@ def solve(
             typer.echo(f"  and {len(used) - _MOST_VARIABLES:,} more; --json lists all")
     if solution.message:
         typer.echo(solution.message, err=True)
-    statuses = {"optimal": Exit.DONE, "infeasible": Exit.NO_OPTIMUM, "unbounded": Exit.NO_OPTIMUM}
+    statuses = {
+        "optimal": Exit.DONE,
+        "estimated": Exit.DONE,
+        "infeasible": Exit.NO_OPTIMUM,
+        "unbounded": Exit.NO_OPTIMUM,
+    }
     raise typer.Exit(statuses.get(solution.status, Exit.PARTIAL))
 
 
@@ -112,7 +125,7 @@ def solve(
 def evaluate(
     target: flags.Target,
     design: Annotated[
-        Path, typer.Option(metavar="FILE", help="The JSON of dsc solve, a table of names and values, or designs.csv.")
+        Path, typer.Option(metavar="FILE", help="The JSON of dsc solve, a table of values, designs.csv or a policy.")
     ],
     candidate: Annotated[str | None, typer.Option(metavar="ID", help="The row to take from designs.csv.")] = None,
     out: Annotated[
@@ -178,20 +191,29 @@ def check(
         print_json(found)
         return
     stages = list(zip(found.nodes, found.variables, found.integers, found.constraints, strict=True))
-    size = "{:,} variables ({:,} integer), {:,} constraints"
+    size = "{} variables ({} integer), {} constraints"
     whole = (sum(stage[0] * stage[part] for stage in stages) for part in (1, 2, 3))
-    by_stage = []
+    by_stage: list[tuple[str, str]] = []
+    kinds = list(zip([stage[1:] for stage in stages], found.uncertain_names, found.variable_names, strict=True))
     for stage, (nodes, *sizes) in enumerate(stages):
-        by_stage.append((f"Stage {stage + 1}", size.format(*sizes) + f", in each of {nodes:,} nodes" * (nodes > 1)))
+        if len(stages) > _STAGES_SHOWN and 0 < stage < len(stages) - 1 and kinds[stage] == kinds[stage - 1]:
+            by_stage += [("Next stages", "the same")] * (by_stage[-1][0] != "Next stages")
+            continue
+        by_stage.append(
+            (
+                f"Stage {stage + 1}",
+                size.format(*map(_count, sizes)) + f", in each of {_count(nodes)} nodes" * (nodes > 1),
+            )
+        )
         for label, names in (("  learns", found.uncertain_names), ("  decides", found.variable_names)):
             by_stage += [(label, listed(names[stage], _NAMES_SHOWN))] * bool(names[stage])
     print_pairs(
         [
             ("Study", found.name),
             ("Objective", f"{found.sense} the mean of {found.outcomes[0]}"),
-            ("Scenarios", found.scenarios),
+            ("Scenarios", _count(found.scenarios)),
             *by_stage,
-            ("Extensive form", size.format(*whole)),
+            ("Extensive form", size.format(*map(_count, whole))),
             ("Random", ", ".join(found.random) or "nothing"),
             ("Outcomes", listed(found.outcomes, 12)),
             ("Criteria", listed(found.criteria, 12)),
@@ -207,6 +229,10 @@ def check(
     )
     if (more := len(found.extremes) - _EXTREMES_SHOWN) > 0:
         typer.echo(f"--json lists {more:,} more that stay extreme after scaling.")
+
+
+def _count(number: int) -> str:
+    return f"{number:,}" if number < 10**15 else f"{Decimal(number):.1e}".replace("+", "")
 
 
 def _span(ends: list[float]) -> str:

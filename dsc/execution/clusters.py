@@ -24,11 +24,14 @@ Cluster = Callable[[], AbstractContextManager[Executor]]
 
 
 @contextmanager
-def open_executor(workers: int | None, scheduler: Any) -> Iterator[Executor]:
-    """`scheduler` is an address, a scheduler file, a `Remote` or a `distributed.Client`. Without one, threads work."""
+def open_executor(workers: int | None, scheduler: Any, *preload: str) -> Iterator[Executor]:
+    """`scheduler` is an address, a scheduler file, a `Remote` or a `distributed.Client`.
+
+    Without one, threads work, or local processes if there are modules for them to `preload`.
+    """
     with ExitStack() as stack:
-        if scheduler is not None:
-            yield stack.enter_context(stack.enter_context(prepare_cluster(workers, scheduler))())
+        if scheduler is not None or (preload and _worker_count(workers) > 1):
+            yield stack.enter_context(stack.enter_context(prepare_cluster(workers, scheduler, *preload))())
         else:
             count = _worker_count(workers)
             yield Inline() if count == 1 else stack.enter_context(closing(Threads(count)))

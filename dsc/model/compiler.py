@@ -196,7 +196,7 @@ def refuse_unsupported(model: Any) -> None:
         if not hasattr(component, "values") or any(member.active for member in component.values()):
             raise InputError(
                 f"The {component.ctype.__name__} {component.name} is not supported. Write it as linear constraints, "
-                "or apply a Pyomo transformation that does, such as gdp.bigm or core.logical_to_linear."
+                "or apply a Pyomo transformation that does, such as gdp.bigm."
             )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from dsc.arrays import Floats
+from dsc.arrays import Floats, Ints, Mask
 from dsc.errors import InputError
 from dsc.model.program import OPERATIONS
 
@@ -79,6 +79,17 @@ class Features:
     def unchecked(self, values: Floats) -> Floats:
         """With NaN wherever a feature has no finite value."""
         return replace(self, essential=frozenset())(values)
+
+    def spans(self, known: Ints, varies: Mask) -> tuple[Ints, Ints]:
+        """For each feature, the first and the last to be known of the varying cells behind it; -1 if there is none."""
+        own = np.where(varies, np.arange(len(varies)), -1)
+        ends: dict[Node, list[int]] = {}
+        for node in self.steps:
+            cells = [node.number] * bool(varies[node.number]) if node.operation == "cell" else []
+            cells += [cell for argument in node.arguments if isinstance(argument, Node) for cell in ends[argument]]
+            ends[node] = [pick(cells, key=known.__getitem__) for pick in (min, max) if cells]
+        first, last = np.array([ends[node] or [-1, -1] for node in self.derived], dtype=np.int64).reshape(-1, 2).T
+        return np.r_[own, first], np.r_[own, last]
 
     def __call__(self, values: Floats) -> Floats:
         values = np.asarray(values, dtype=float)

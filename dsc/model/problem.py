@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from dsc.arrays import Floats, Ints
-from dsc.model.program import Program
+from dsc.model.program import Affine, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,21 +56,32 @@ class Problem:
         """One scenario through each node of a stage."""
         return np.unique(self.nodes[stage], return_index=True)[1]
 
+    @property
+    def feature_range(self) -> tuple[Floats, Floats]:
+        return self.features.min(axis=0), self.features.max(axis=0)
+
+    @cached_property
+    def feature_stage(self) -> Ints:
+        """The stage in which each feature becomes known."""
+        known = np.zeros(self.program.feature_count, dtype=np.int64)
+        for stage in range(self.stages - 1):
+            at_node = self.features[self.first_scenarios(stage)][self.nodes[stage]]
+            known[(at_node != self.features).any(axis=0)] = stage + 1
+        return known
+
+    def known_by(self, numbers: Affine) -> Ints:
+        """The stage in which each of these numbers becomes known."""
+        slope, stages = numbers.slope, np.zeros(len(numbers.base), dtype=np.int64)
+        np.maximum.at(
+            stages, np.repeat(np.arange(len(stages)), np.diff(slope.indptr)), self.feature_stage[slope.indices]
+        )
+        return stages
+
     @cached_property
     def row_stage(self) -> Ints:
         """For each row, the first stage by which its columns are decided and its data are known."""
         program = self.program
-        known = np.zeros(program.feature_count, dtype=np.int64)
-        for stage in range(self.stages - 1):
-            at_node = self.features[self.first_scenarios(stage)][self.nodes[stage]]
-            known[(at_node != self.features).any(axis=0)] = stage + 1
-
-        def latest(slope: sparse.csr_array) -> Ints:
-            result = np.zeros(slope.shape[0], dtype=np.int64)
-            np.maximum.at(result, np.repeat(np.arange(slope.shape[0]), np.diff(slope.indptr)), known[slope.indices])
-            return result
-
-        stages = np.maximum(latest(program.row_lower.slope), latest(program.row_upper.slope))
-        entries = np.maximum(program.stage[program.entry_col], latest(program.entry_value.slope))
+        stages = np.maximum(self.known_by(program.row_lower), self.known_by(program.row_upper))
+        entries = np.maximum(program.stage[program.entry_col], self.known_by(program.entry_value))
         np.maximum.at(stages, program.entry_row, entries)
         return stages

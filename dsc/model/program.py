@@ -6,6 +6,7 @@ The features are the uncertain values themselves, followed by any non-linear fun
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
@@ -36,6 +37,15 @@ class Affine:
     def at(self, features: Floats) -> Floats:
         """The vector in one scenario, or a row per scenario for a matrix of features."""
         return self.base + (self.slope @ features.T).T
+
+    def span(self, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
+        """Limits that each number keeps to while the features keep to theirs."""
+        slope, count = self.slope, len(self.base)
+        owners = np.repeat(np.arange(count), np.diff(slope.indptr))
+        with np.errstate(invalid="ignore", over="ignore"):
+            ends = [np.where(slope.data == 0, 0.0, slope.data * end[slope.indices]) for end in (lowest, highest)]
+            low, high = (self.base + np.bincount(owners, pick(*ends), count) for pick in (np.minimum, np.maximum))
+        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
     @cached_property
     def random(self) -> Mask:
@@ -117,6 +127,11 @@ class Program:
     sense: Sense
     outcomes: dict[str, Outcome]
     periods: dict[str, str] = field(default_factory=dict)  # of integer columns, by their names, earliest first
+
+    @property
+    def outline(self) -> str:
+        """Equal for programs with the same columns in the same stages."""
+        return hashlib.sha256(repr((self.column_names, self.stage.tolist())).encode()).hexdigest()
 
     @property
     def sign(self) -> float:

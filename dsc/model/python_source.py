@@ -22,6 +22,7 @@ from dsc.model.live_code import LiveCode
 from dsc.model.options import Options
 from dsc.model.ordering import is_shuffled
 from dsc.model.problem import Problem
+from dsc.model.process import over_features
 from dsc.model.reads import Read
 from dsc.model.rebuilding import Rebuilder
 from dsc.model.user_code import UserModule
@@ -30,6 +31,7 @@ from dsc.scenarios.sampler import Sampler
 from dsc.scenarios.sets import ScenarioSet
 from dsc.scenarios.sources import make_scenarios, table_files
 from dsc.scenarios.spec import ScenarioSpec
+from dsc.scenarios.stagewise import Sampled
 from dsc.scenarios.trees import even_tree
 
 if TYPE_CHECKING:
@@ -37,6 +39,10 @@ if TYPE_CHECKING:
 
 _UNUSED = (
     "The uncertain Param {} appears nowhere in the model. Write it into expressions as it is: pyo.value() freezes it."
+)
+_NOT_FOR_EACH_PATH = (
+    "Pyomo takes the value of {} here, and a tree that is not listed cannot have a model for each scenario. Write the "
+    "Param into a constraint, or give the transformation constant bounds."
 )
 _UNWATCHED = (
     "The model was built before dsc was imported, so dsc cannot tell whether an uncertain value was frozen in it, as "
@@ -72,7 +78,7 @@ class PythonSource:
         self._spec = scenarios
         self._build = self._function("build", "Define one that returns a dsc.Model.")
         self._sampler_name = scenarios.sampler
-        no_source = not (scenarios.sampler or scenarios.file or scenarios.distributions)
+        no_source = not (scenarios.sampler or scenarios.file or scenarios.has_distributions)
         if no_source and callable(getattr(self._code.module, "sample", None)):
             self._sampler_name = "sample"
         self._compilations: dict[str, Compiled] = {}
@@ -83,12 +89,21 @@ class PythonSource:
     def problem(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         compiled, scenarios = self._compiled(overrides), self.scenarios(overrides)
         rebuilder, cause = self._reviewed(overrides)
+        if cause and isinstance(scenarios, Sampled):
+            raise InputError(cause.told(_NOT_FOR_EACH_PATH))
         if cause:
             program, features = rebuilder.each_scenario(scenarios, cause)
         else:
             with self._blamed():
                 program, features = compiled.program, compiled.features(scenarios.values)
-        return Problem(program, scenarios.names, scenarios.probabilities, features, scenarios.nodes)
+        problem = Problem(program, scenarios.names, scenarios.probabilities, features, scenarios.nodes)
+        if not isinstance(scenarios, Sampled):
+            return problem
+        process = scenarios.process
+        values = process.along(process.covering())
+        spans = compiled.features.spans(process.known, np.ptp(values, axis=0) > 0)
+        with self._blamed():
+            return over_features(problem, scenarios, compiled.features(values), cell_names(compiled.parameters), spans)
 
     def mean_value(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         """The one scenario in which each Param has its probability-weighted mean."""
@@ -113,7 +128,7 @@ class PythonSource:
         key = options_key(arguments)
         if key not in self._drawn:
             # Distributions may refer to the Params' own values, so those must not depend on which override came first.
-            stated = self._compiled(None) if self._spec.distributions and self._is_complete() else compiled
+            stated = self._compiled(None) if self._spec.has_distributions and self._is_complete() else compiled
             # Options may leave nothing uncertain, and then a function that is merely named `sample` has no part.
             sampler = self._sampler(arguments, stated) if stated.parameters or self._spec.sampler else None
             self._drawn[key] = (
@@ -193,7 +208,8 @@ class PythonSource:
             built = build.arguments({n: v for n, v in given.items() if n in build.named or n not in sampled})
             if sample is None:
                 return built, {}
-            return built, sample.arguments({n: v for n, v in (given | built).items() if n in sampled})
+            chain = {"state": self._spec.markov.start} if self._spec.markov else {}
+            return built, sample.arguments({n: v for n, v in (given | built | chain).items() if n in sampled})
 
     def _is_complete(self) -> bool:
         """Whether build() can be called without overrides: a swept option needs no default."""
@@ -210,9 +226,9 @@ class PythonSource:
             return None
         function = self._sample_function()
 
-        def draw(rng: np.random.Generator, count: int) -> Any:
+        def draw(rng: np.random.Generator, count: int, **state: str) -> Any:
             with self._code.running():
-                draws = function(rng, count, **arguments)
+                draws = function(rng, count, **{**arguments, **state})
             for name in sorted(compiled.unordered):
                 if self._sampler_follows_a_set():
                     self._warn(_SAMPLED_FROM_A_SET.format(name))
@@ -220,7 +236,9 @@ class PythonSource:
                     self._warn(_SORTED_FOR_AN_ARRAY.format(name))
             return draws
 
-        return Sampler(f"{self._code.path}: {self._sampler_name}()", draw)
+        return Sampler(
+            f"{self._code.path}: {self._sampler_name}()", draw, bool(self._spec.markov) and "state" in arguments
+        )
 
     def _sample_function(self) -> Callable[..., Any]:
         return self._given_sampler or self._function(str(self._sampler_name), "Correct `sampler` under [scenarios].")

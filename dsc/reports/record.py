@@ -14,7 +14,7 @@ class SubrunRecord:
     search: str
     label: str  # such as "min_satisfaction = 0.4" or "scenario s17"
     role: str  # front, anchor, mean-value, operative, scenario, baseline, solve, step or statistic
-    status: Literal["optimal", "feasible", "infeasible", "unbounded", "unknown", "failed", "pending"]
+    status: Literal["optimal", "feasible", "estimated", "infeasible", "unbounded", "unknown", "failed", "pending"]
     policy: dict[str, Any]  # the model options that differ from the study's own
     method: str = ""
     objective: float | None = None
@@ -24,6 +24,7 @@ class SubrunRecord:
     message: str = ""
     candidate: str | None = None
     axes: dict[str, Any] = field(default_factory=dict)  # where a "front" subrun lies: option name to value
+    interval: list[float] | None = None  # around an estimated objective
 
     @property
     def search_number(self) -> int | None:

@@ -76,7 +76,7 @@ def headline(record: RunRecord, assessment: Assessment) -> str:
     if not found:
         statuses = Counter(subrun.status for subrun in record.subruns)
         tally = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
-        done = "evaluated" if statuses["optimal"] or statuses["feasible"] else "found"
+        done = "evaluated" if statuses["optimal"] or statuses["feasible"] or statuses["estimated"] else "found"
         return f"There is no short list: no design has been {done}." + (f" Subruns: {tally}." if tally else "")
     if not assessment.ranked:
         statuses_seen = {verdict.status for verdict in assessment.verdicts.values()}

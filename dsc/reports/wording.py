@@ -67,6 +67,10 @@ def rule_words(rule: Mapping[str, Any] | None) -> str:
     """How a design is run once the scenario is known. Empty where each simply optimises the model's objective."""
     if not rule:
         return ""
+    if "nested" in rule:
+        weight, tail = rule["nested"]
+        averse = f", which in each stage gives a weight of {weight:g} to the worst {tail * 100:g}% of what follows"
+        return f"It is run stage by stage by its policy{averse * bool(weight)}."
     if "lead" in rule:
         outcome, sign = rule["lead"]
         held = " and ".join(_limit(name, way, level) for name, way, level in rule["ceilings"])

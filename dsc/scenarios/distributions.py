@@ -16,9 +16,17 @@ from dsc.scenarios.spec import Correlation, Distribution, ScenarioSpec
 
 
 def draw_distributions(
-    spec: ScenarioSpec, parameters: Sequence[Parameter], timing: Timing, nodes: Ints, certain: Collection[str] = ()
+    spec: ScenarioSpec,
+    parameters: Sequence[Parameter],
+    timing: Timing,
+    nodes: Ints,
+    certain: Collection[str] = (),
+    stream: int | None = None,
 ) -> dict[str, Floats]:
-    """Values (scenario by cell) for each Param that has a distribution, drawn once for each node of an even tree."""
+    """Values (scenario by cell) for each Param that has a distribution, drawn once for each node of an even tree.
+
+    With a `stream`, a stage's nodes are the outcomes that all nodes before share.
+    """
     marginals = _marginals(spec, parameters, certain)
     drawn = [parameter for parameter in parameters if any(m.parameter is parameter for m in marginals)]
     starts = first_cells(drawn)
@@ -41,11 +49,14 @@ def draw_distributions(
         except InputError as error:
             raise InputError(f"[[scenarios.correlations]] number {number}: {error}") from None
 
-    rng = np.random.default_rng([spec.seed, 1])  # a sampler function has the stream of the bare seed
+    rng = np.random.default_rng(
+        [spec.seed, 1] if stream is None else [spec.seed, 3, stream]
+    )  # a sampler function has the stream of the bare seed
     values = np.empty((nodes.shape[1], len(revealed)))
     for stage, columns in by_stage.items():
         parents, count = (nodes[stage - 1 : stage + 1, -1] + 1).tolist()
-        scores = normal_scores(rng, spec.method, count, len(columns), _within(links, columns), parents)
+        families = parents if stream is None else 1
+        scores = normal_scores(rng, spec.method, count, len(columns), _within(links, columns), families)
         values[:, columns] = scores[nodes[stage]]
     for marginal in marginals:
         governed = starts[marginal.parameter.name] + marginal.cells

@@ -16,7 +16,7 @@ from dsc.scenarios.parameter import Parameter, by_alias, locate, not_listed
 from dsc.tables import Table
 from dsc.tables.spelling import Spellings, fold
 
-_ROLES = ("scenario", "probability", "node", "parent")
+_ROLES = ("scenario", "probability", "node", "parent", "stage", "state")
 
 
 class Headers:

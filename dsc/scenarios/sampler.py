@@ -21,12 +21,13 @@ _BEYOND_CHANCE = 6  # standard errors of a correlation
 @dataclass(frozen=True)
 class Sampler:
     where: str  # its file and name, for messages
-    draw: Callable[[np.random.Generator, int], Any]
+    draw: Callable[..., Any]  # given a generator, a count and, if it takes one, the state of a Markov chain
+    takes_state: bool = False
 
 
 def draw_sampler(
     sampler: Sampler,
-    seed: int,
+    seed: int | list[int],
     parameters: Sequence[Parameter],
     timing: Timing,
     nodes: Ints,

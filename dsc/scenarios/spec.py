@@ -101,9 +101,33 @@ class Correlation(_Section):
     same_index: bool = False  # only between cells whose indices are equal
 
 
+Transitions = dict[str, dict[str, float]]  # from each state, the chance of each next one
+
+
+class Markov(_Section):
+    start: str  # the state of the first stage
+    transitions: Transitions | Annotated[list[Transitions], Field(min_length=1)]  # a list is gone through in turn
+    distributions: dict[str, dict[str, Distribution]] = {}  # by state
+
+    @property
+    def states(self) -> list[str]:
+        tables = self.transitions if isinstance(self.transitions, list) else [self.transitions]
+        return list(dict.fromkeys(name for table in tables for state, row in table.items() for name in (state, *row)))
+
+    @model_validator(mode="after")
+    def _names_its_states(self) -> Self:
+        for state in {self.start, *self.distributions} - set(self.states):
+            raise ValueError(f"the state {state!r} is in no transition. Choose from: {', '.join(self.states)}")
+        return self
+
+
 class ScenarioSpec(_Section):
     count: Count | None = None
     branching: Annotated[list[Count], Field(min_length=1)] | None = None  # children of each node, stage by stage
+    draws: Count | None = None  # outcomes of each stage, which all its nodes share
+    stagewise: bool = Field(default=False, strict=True)  # each stage takes one of the table's scenarios afresh
+    cycle: Count | None = None  # stages after which the table's repeat
+    markov: Markov | None = None
     seed: int = Field(default=0, ge=0, strict=True)
     method: Method = "monte-carlo"
     file: Annotated[Path | list[Path], PlainValidator(_files), PlainSerializer(lambda files: files)] | None = None
@@ -131,7 +155,7 @@ class ScenarioSpec(_Section):
 
     @model_validator(mode="after")
     def _has_distributions_to_apply_to(self) -> Self:
-        if not self.distributions and (self.correlations or self.method != "monte-carlo"):
+        if not self.has_distributions and (self.correlations or self.method != "monte-carlo"):
             setting = "correlations apply" if self.correlations else f"method = {self.method!r} applies"
             raise ValueError(f"{setting} only to [scenarios.distributions], and there are none")
         return self
@@ -147,11 +171,23 @@ class ScenarioSpec(_Section):
             )
         if self.sheet and not (self.file and split_sheet(f"{self.file}#{self.sheet}")[1]):
             raise ValueError("a sheet needs a workbook as the file")
+        if self.branching and (self.draws or self.markov):
+            raise ValueError("branching gives each node its own children: with draws or a Markov chain, remove it")
+        if self.draws and self.file:
+            raise ValueError(
+                "draws does not apply to a table: set stagewise = true, and each stage takes its scenarios"
+            )
+        if (self.cycle or (self.markov and self.file)) and not self.stagewise:
+            raise ValueError(f"{'cycle' if self.cycle else 'a Markov chain'} needs a table with stagewise = true")
         if self.branching and self.file:
             raise ValueError("a table gives its own tree: remove either branching or file")
         if self.branching and self.count not in (None, prod(self.branching)):
             raise ValueError(f"branching gives {prod(self.branching):,} scenarios, not {self.count:,}: remove count")
         return self
+
+    @property
+    def has_distributions(self) -> bool:
+        return bool(self.distributions or (self.markov and self.markov.distributions))
 
     @property
     def tables(self) -> list[Path]:
@@ -176,9 +212,14 @@ class ScenarioSpec(_Section):
         """All the scenarios of these tables, in place of the spec's own tables or, if it has none, of its sampling."""
         alone = ScenarioSpec(file=file, seed=self.seed)
         if self.file is None:
-            kept = self.model_fields_set & {*TABLE_KEYS, "rescale"}
+            kept = self.model_fields_set & {*TABLE_KEYS, "rescale", "stagewise", "cycle"}
             return alone.model_copy(update={key: getattr(self, key) for key in kept})
-        return self.model_copy(update={"file": alone.file, "sheet": alone.sheet, "count": None})
+        paths = self.count if self.stagewise else None
+        return self.model_copy(update={"file": alone.file, "sheet": alone.sheet, "count": paths})
+
+
+class Paths(ScenarioSpec):
+    """Each scenario of the tables is a path for a policy to follow, and they form no tree."""
 
 
 class HeldOut(ScenarioSpec):

@@ -13,7 +13,7 @@ import numpy as np
 from dsc.arrays import Ints
 from dsc.errors import InputError
 from dsc.scenarios.parameter import Timing
-from dsc.scenarios.sets import MOST_NODES, ScenarioSet
+from dsc.scenarios.sets import MOST_NODES, MOST_VALUES, ScenarioSet
 from dsc.scenarios.spec import DEFAULT_COUNT, ScenarioSpec
 
 log = logging.getLogger("dsc")
@@ -46,11 +46,20 @@ def branching_factors(spec: ScenarioSpec, timing: Timing) -> list[int]:
     return factors
 
 
+def is_too_deep(spec: ScenarioSpec, timing: Timing) -> bool:
+    """Whether even two children for each node, the fewest that a drawn tree has, would be too many."""
+    learning = set(timing.revealed.tolist())
+    sizes = accumulate((2 if stage in learning else 1 for stage in range(1, timing.stages)), mul, initial=1)
+    nodes = list(sizes)
+    too_many = sum(nodes) > MOST_NODES or nodes[-1] * len(timing.revealed) > MOST_VALUES
+    return timing.stages > 2 and not spec.branching and spec.count != 1 and too_many
+
+
 def check_nodes(count: int, where: str = "") -> None:
     if count > MOST_NODES:
         raise InputError(
             f"{where and where + ': '}A tree of {count:,} nodes is too large: the limit is {MOST_NODES:,}. "
-            "Let it branch less."
+            "Let it branch less, or set `draws` under [scenarios] for independent stages that are never listed."
         )
 
 

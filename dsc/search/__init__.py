@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from dsc.search.aversion import Aversion
 from dsc.search.epsilon import Epsilon
 from dsc.search.fuzzy import Fuzzy
 from dsc.search.operative import Operative
@@ -16,6 +17,6 @@ from dsc.search.sweep import Sweep
 from dsc.search.value import Value
 
 AnySearch = Annotated[
-    Single | Sweep | Epsilon | PerScenario | Replications | Value | Reduced | Fuzzy | Ratio | Operative,
+    Single | Sweep | Epsilon | PerScenario | Replications | Value | Reduced | Fuzzy | Ratio | Operative | Aversion,
     Field(discriminator="type"),
 ]

@@ -16,6 +16,7 @@ _FIXES = {
     "method": "each search chooses its own method. Remove it",
     "ranks": 'no search runs progressive hedging. Remove it, or add a search of type "ph"',
     "objective": 'no search optimises it. Add a search of type "solve"',
+    "cvar_weight": "each search sets its own weights. Remove it",
     "bounds": 'no search keeps to them. Add a search of type "solve"',
 }
 
@@ -56,7 +57,9 @@ def warn_of_solve(plan: Plan, checkpoint: bool) -> None:
         log.warning("ranks = %d has no effect, as dsc joins the ranks that it was started on.", ranks)
 
 
-def warn_of_evaluation(settings: Settings) -> None:
+def warn_of_evaluation(settings: Settings, by_policy: bool) -> None:
+    if settings.cvar_weight and not by_policy:
+        log.warning("[solve] cvar_weight has no effect on a design's evaluation. Give its policy as the design.")
     if settings.objective is not None or settings.bounds:
         log.warning(
             "[solve] objective and bounds have no effect on an evaluation, which runs the design for the model's own "
@@ -70,6 +73,8 @@ def _set_aside(search: AnySearch, settings: Settings) -> set[str]:
     match search.type:
         case "ef" | "lshaped" | "ph":
             return {key for key, wanted in (("method", settings.method), ("ranks", "ph")) if search.type != wanted}
+        case "aversion":
+            return {"cvar_weight"}
         case "epsilon" | "fuzzy" | "ratio":
             return {"objective"}
     return {"method", "ranks"} if isinstance(search, Operative) and search.design is not None else set()

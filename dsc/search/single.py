@@ -11,6 +11,10 @@ class Single(Search):
 
     type: Literal["solve", "ef", "ph", "lshaped"]
 
+    @property
+    def takes_unlisted(self) -> bool:
+        return self.type == "solve"
+
     def rounds(self, brief: Brief) -> Rounds:
         settings = brief.settings if self.type == "solve" else brief.settings.with_method(self.type)
         subruns = [Subrun("all scenarios", "solve", brief.source.problem(), settings, goal=brief.goal())]

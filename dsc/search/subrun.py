@@ -96,6 +96,11 @@ class Search(BaseModel):
 
     # A server takes any key of a search, and holds what the next four report to its limits.
 
+    @property
+    def takes_unlisted(self) -> bool:
+        """Whether it works on a tree that is not listed."""
+        return False
+
     def files(self) -> list[Path]:
         return [value for _, value in self if isinstance(value, Path)]
 

@@ -26,6 +26,10 @@ class Sweep(Search):
     def cells(self) -> int:
         return len(self.values)
 
+    @property
+    def takes_unlisted(self) -> bool:
+        return not self.mean_value
+
     def rounds(self, brief: Brief) -> Rounds:
         source, settings = brief.source, brief.settings
         levels = [{self.option: value} for value in self.values]

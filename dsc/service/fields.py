@@ -16,11 +16,12 @@ ALLOWED = {
     "StudyFile": "name model scenarios solve search outcomes analysis validation",
     "ModelSpec": "source options",
     "ScenarioSpec": "count branching seed method file sheet columns split day_first encoding rescale sampler "
-    "distributions correlations",
+    "distributions correlations draws stagewise cycle markov",
+    "Markov": "start transitions distributions",
     "Distribution": "type mean sd cv low mode high values probabilities min max relative correlation",
     "Correlation": "between value same_index",
-    "Settings": "method gap absolute_gap time_limit solver objective bounds",
-    "AnalysisSpec": "criteria tolerance order correlations reduce keep electre",
+    "Settings": "method gap absolute_gap time_limit solver objective bounds cvar_weight cvar_tail",
+    "AnalysisSpec": "criteria tolerance order correlations reduce keep electre fans",
     "Validation": "scenarios confidence",
 }
 

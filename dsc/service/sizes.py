@@ -36,6 +36,8 @@ def check_scenarios(place: str, count: int, limits: Limits) -> None:
 
 def _samples(spec: StudyFile) -> Iterator[tuple[str, int]]:
     yield "The study", spec.scenarios.count or prod(spec.scenarios.branching or [])
+    yield "Each stage", spec.scenarios.draws or 0
+    yield "The cycle", spec.scenarios.cycle or 0
     if spec.validation is not None:
         yield "[validation]", spec.validation.scenarios
     for search in spec.search:

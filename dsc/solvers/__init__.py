@@ -13,7 +13,7 @@ from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.highs import leaving_threads_free
 from dsc.solvers.kernel.two_stage import first_stage
 from dsc.solvers.plan import Plan, choose
-from dsc.solvers.result import Context, Gap, Result
+from dsc.solvers.result import Context, Gap, Result, State
 from dsc.solvers.rules import Rule, evaluate_by_rule
 from dsc.solvers.running import Run
 from dsc.solvers.scaling import Scaled, scaled
@@ -56,12 +56,37 @@ def evaluate(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: 
     lens = Lens(model, Goal.from_data(rule["goal"]) if rule and "goal" in rule else None)
     if rule and "lead" in rule:
         gap = Gap(gap.relative, gap.absolute * lens.cost_unit / model.units.outcomes[rule["lead"][0]].unit)
+    if rule and "cuts" in rule:
+        rule = {**rule, "cuts": _policy_in_units(lens, rule["cuts"])}
     with leaving_threads_free():
         found = evaluate_by_rule(
             model.problem, design / model.design_units, scenarios, lens.gap(gap), rule and lens.rule(rule), Unlimited()
         )
     units = np.array([each.unit for each in model.units.outcomes.values()])
     return replace(found, outcomes=found.outcomes * units[:, None])
+
+
+def trace(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: Rule) -> tuple[Floats, Floats]:
+    """Path by column, where a rule's policy has a plan: its values, and what one more unit passed on would save."""
+    from dsc.solvers.policies import Operator
+
+    model = scaled(problem)
+    lens, units = Lens(model, None), model.units.columns
+    rule = {**rule, "cuts": _policy_in_units(lens, rule["cuts"])}
+    with leaving_threads_free():
+        found = Operator.of(model.problem, design / model.design_units, rule, lens.gap(gap), Unlimited()).simulated(
+            scenarios
+        )
+    planned = np.isfinite(found.costs)
+    return found.columns[planned] * units, -found.slopes[planned] * lens.cost_unit / units
+
+
+def _policy_in_units(lens: Lens, policy: State) -> State:
+    from dsc.solvers.kernel.stagewise.storage import stages_in, units_of
+
+    passed = [policy[f"passed {stage}"] for stage in stages_in(policy)]
+    design_size = lens.problem.program.design_size
+    return lens.restored(policy, units_of(passed, lens.scaled.units.columns, design_size, lens.cost_unit))
 
 
 def broken_rule(problem: Problem, design: Floats) -> str | None:

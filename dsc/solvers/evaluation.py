@@ -1,9 +1,10 @@
 """A fixed design in every scenario of the scaled problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from dsc.arrays import Floats, Ints
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.model.transforms import after_design
 from dsc.solvers.kernel.bunching import bunched
 from dsc.solvers.kernel.checks import missed, shortfall
-from dsc.solvers.kernel.extensive_form import extensive_form
+from dsc.solvers.kernel.extensive_form import extensive_entries, extensive_form
 from dsc.solvers.kernel.matrices import Answer
 from dsc.solvers.kernel.recourse import Recourse, checked_costs
 from dsc.solvers.kernel.subtrees import subtree_scenarios
@@ -25,6 +27,8 @@ from dsc.solvers.tolerances import ROUNDING, ROW_SHARE, WHOLE
 
 _BATCH_ENTRIES = 3_000_000
 _BATCH_SIZE = (10, 1000)
+_BATCH_PATHS = 250
+_LARGE_SUBTREE_ENTRIES = 500_000  # from which on passes over its nodes are quicker than one LP
 UNBOUNDED = "The recourse is unbounded."  # the reason for such a failure, which a checked ray has proved
 
 
@@ -61,6 +65,8 @@ class Evaluation:
 
 def scenario_batches(problem: Problem) -> list[Ints]:
     """Pieces of work that depend on the problem alone, so that results do not depend on the workers."""
+    if isinstance(problem, Unlisted):
+        return np.array_split(np.arange(problem.size), -(-problem.size // _BATCH_PATHS))
     if problem.stages > 2:
         return subtree_scenarios(problem)
     program = problem.program
@@ -88,6 +94,9 @@ def evaluate_batch(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, 
     """Starts from a cold solver each time: where the recourse has ties, the outcomes are then repeatable."""
     program, context = problem.program, Context(Gap(gap.relative / 10, gap.absolute), budget)
     if problem.stages > 2:
+        if not program.integer_recourse and extensive_entries(problem.subset(scenarios)) > _LARGE_SUBTREE_ENTRIES:
+            with suppress(SolverError):
+                return evaluate_in_stages(problem, design, scenarios, {"nested": []}, gap, budget)
         return _evaluate_subtree(problem, design, scenarios, context)
     evaluation = Evaluation.all(Fate.PENDING, scenarios, len(program.outcomes))
     recourse = Recourse(SecondStage(problem), relax=False, mip_rel_gap=gap.relative / 10, mip_abs_gap=gap.absolute)
@@ -116,6 +125,21 @@ def evaluate_batch(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, 
     columns = np.hstack([np.tile(design, (int(solved.sum()), 1)), plans[solved]])
     for row, outcome in zip(evaluation.outcomes, program.outcomes.values(), strict=True):
         row[solved] = outcome.value(columns, problem.features[scenarios[solved]])
+    return evaluation
+
+
+def evaluate_in_stages(
+    problem: Problem, design: Floats, scenarios: Ints, rule: Mapping[str, Any], gap: Gap, budget: Budget
+) -> Evaluation:
+    """Under the rule's nested risk, and starting from its policy if it has one."""
+    from dsc.solvers.policies import Operator
+
+    operator = Operator.of(problem, design, rule, gap, budget)
+    evaluation = Evaluation.all(Fate.INFEASIBLE, scenarios, len(problem.program.outcomes))
+    columns, solved = operator.columns(scenarios, gap)
+    evaluation.fates[solved] = Fate.SOLVED
+    for row, outcome in zip(evaluation.outcomes, problem.program.outcomes.values(), strict=True):
+        row[solved] = outcome.value(columns[solved], problem.features[scenarios[solved]])
     return evaluation
 
 

@@ -18,6 +18,15 @@ MANY_INTEGERS = 40  # in the first stage, past which cuts alone guide a tree poo
 
 
 @dataclass(frozen=True, eq=False)
+class Estimate:
+    """What a policy costs on sampled paths, on each of which its plans have passed the kernel's checks."""
+
+    design: Floats
+    mean: float
+    interval: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
 class Progress:
     """The best that one method has so far."""
 
@@ -36,6 +45,7 @@ class Progress:
     note: str = ""
     unless_optimal: str = ""  # a note for a result that stays open
     details: dict[str, Any] | None = None
+    estimate: Estimate | None = None  # in place of a design and its cost
 
     @staticmethod
     def of(result: Result) -> Progress:
@@ -76,6 +86,8 @@ class Method:
     spreads = False  # whether one solve can keep many workers busy
     save_seconds = 30.0  # between checkpoints
     saves_each_design = False
+    ends_itself = False  # whether it has a last word after its time is up, and so is not closed then
+    makes_policy = False  # whether its state is one, which can be run on other paths
     settles_ties = False  # whether a goal's tie-breaks are left to its subsolves
 
     @property

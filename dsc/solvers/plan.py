@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from dsc.errors import InputError
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted, process_of
 from dsc.solvers.goals.expectations import require_solvable
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.extensive_form import extensive_entries
@@ -22,6 +23,10 @@ _SMALL_ENTRIES, _SMALL_TREE_ENTRIES = 20_000, 200_000
 _QUICK_ENTRIES = 100_000
 # and it is worth trying when another method gives up with a design to show, or with none.
 _MEDIUM_ENTRIES, _LARGE_ENTRIES = 500_000, 5_000_000
+_STAGEWISE = ("nested", "sddp")
+_WIDE = 3  # children of a node
+_SHARING = 3  # nodes for each future, from which on a cut does the work of several
+_LARGE_SUBTREE_ENTRIES = 500_000
 _FEW_CELLS = 24  # past which a partition's MILP is no longer small
 # A first turn is about what the extensive form might take: this work, and as much again for each
 _TURN_WORK, _TURN_ENTRIES = 4e8, 70_000  # square of so many entries
@@ -66,28 +71,58 @@ def choose(
         pyomo_solver(settings.solver)
     if settings.ranks is not None and settings.method not in ("ph", "auto"):
         raise InputError(f"Only --method ph runs on MPI ranks. For {settings.method}, give --workers instead.")
-    if goal is not None:
+    if goal is not None and not isinstance(problem, Unlisted):
         lens = Lens(scaled(problem), goal)
         require_solvable(lens.problem, lens.goal or goal)
     name, reason = settings.method, "it was asked for"
     if name == "auto":
         name, reason = _automatic(problem, settings, goal)
-    method = method_named(name)
+    method = _stagewise(name, settings) if name in _STAGEWISE else method_named(name)
+    if name not in _STAGEWISE and (need := _needs_stages(problem, settings)):
+        raise InputError(f"{method.subject} does not apply: {need}. Use --method auto.")
     if refusal := method.refusal(problem, goal, settings.solver):
-        raise InputError(f"{method.subject} does not apply: {refusal}. Use --method {method.instead}.")
+        fix = "" if settings.method == method.instead else f" Use --method {method.instead}."
+        raise InputError(f"{method.subject} does not apply: {refusal}.{fix}")
     rounds = _rounds(name, problem, settings, goal)
     return Plan(name, reason, rounds, settings, goal, tie_breaks, method.resumes(problem, goal))
+
+
+def _stagewise(name: str, settings: Settings) -> Method:
+    from dsc.solvers.kernel.stagewise.risk import NestedRisk
+
+    options = {"thrifty": settings.gap is None and settings.time_limit is None} if name == "sddp" else {}
+    return method_named(name, risk=NestedRisk(settings.cvar_weight, settings.cvar_tail), **options)
+
+
+def _needs_stages(problem: Problem, settings: Settings) -> str | None:
+    """Why only a method that goes stage by stage can solve it."""
+    if isinstance(problem, Unlisted):
+        return "the tree is not listed"
+    return "the risk is nested" if settings.cvar_weight else None
 
 
 def _automatic(problem: Problem, settings: Settings, goal: Goal | None) -> tuple[str, str]:
     program = problem.program
     if settings.ranks is not None:
         return "ph", "MPI ranks were asked for"
+    if need := _needs_stages(problem, settings):
+        refusal = method_named("nested").refusal(problem, None, "highs")
+        return (
+            ("sddp", refusal if isinstance(problem, Unlisted) else f"{need}, and {refusal}")
+            if refusal
+            else ("nested", f"{need}, and every node can be visited")
+        )
     if refusal := method_named("lshaped").refusal(problem, goal, settings.solver):
         return "ef", f"no exact decomposition applies, as {refusal}" if goal is None else refusal
     small = (_SMALL_ENTRIES if problem.stages == 2 else _SMALL_TREE_ENTRIES) / (10 if program.integer_recourse else 1)
     if problem.branches == 1 or extensive_entries(problem) <= small:
         return "ef", "the problem is too small for decomposition to pay"
+    if problem.stages > 2 and goal is None and not program.integer_recourse:
+        # In a narrow tree a sampled path teaches little more than it costs.
+        if problem.size >= _WIDE ** (problem.stages - 1) and process_of(problem)[0].sharing >= _SHARING:
+            return "nested", "many nodes have the same future, and can share their cuts"
+        if extensive_entries(problem) / problem.branches > _LARGE_SUBTREE_ENTRIES:
+            return "nested", "the root's subtrees are too large to solve whole"
     if program.integer_recourse and program.design_size > MANY_INTEGERS:
         return "ef", "the recourse is integer, and the first stage too large to search exactly"
     integers = int(program.integer.sum())
@@ -103,6 +138,11 @@ def _rounds(name: str, problem: Problem, settings: Settings, goal: Goal | None) 
     asked, entries = settings.method == name, extensive_entries(problem)
     whole, cuts = Entrant(method_named("ef")), Entrant(method_named("lshaped"))
     rescue = ((replace(whole, last_resort=entries > _MEDIUM_ENTRIES),),) if entries <= _LARGE_ENTRIES else ()
+    if name in _STAGEWISE:
+        first = (Entrant(_stagewise(name, settings)),)
+        if _needs_stages(problem, settings):
+            return (first,)
+        return (first, *rescue) if rescue or cuts.method.refusal(problem, goal, settings.solver) else (first, (cuts,))
     # With nothing for its scenarios to agree on, progressive hedging is the extensive form.
     if name == "ef" or (name == "ph" and (problem.branches == 1 or not problem.program.design_size)):
         # mpi-sppy copies a node's variables into each of its scenarios, which a tree of any size cannot afford.

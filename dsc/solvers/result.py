@@ -11,8 +11,12 @@ from dsc.arrays import Floats
 from dsc.execution.budget import Budget
 from dsc.execution.executor import Executor, Inline
 
-Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+Status = Literal["optimal", "feasible", "estimated", "infeasible", "unbounded", "unknown"]
 State = dict[str, np.ndarray]
+
+
+def is_policy(state: State) -> bool:
+    return "cuts 0" in state
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,10 @@ class Gap:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`cost` is that of `design`, which is feasible in every scenario. No design costs less than `bound`."""
+    """`cost` is that of `design`, which is feasible in every scenario. No design costs less than `bound`.
+
+    Where the status is estimated, it is a policy's mean over sampled paths.
+    """
 
     status: Status
     cost: float = math.inf
@@ -43,10 +50,13 @@ class Result:
     details: dict[str, Any] | None = None  # plain JSON for the search that asked
     stopped: bool = False  # by the time limit or a request, before it was settled
     failed: bool = False  # every way gave up before it was settled, and the note says why
+    interval: tuple[float, float] | None = None  # around an estimated cost
 
     @property
     def gap(self) -> float | None:
-        if not math.isfinite(self.cost - self.bound):
+        # The mean of a policy that is averse to risk is no estimate of what the bound is on.
+        averse = self.status == "estimated" and self.rule is not None and self.rule["nested"][0]
+        if not math.isfinite(self.cost - self.bound) or averse:
             return None
         return (self.cost - self.bound) / (abs(self.cost) or 1e-10)
 
@@ -76,3 +86,5 @@ class Context:
     save: Callable[[State], None] | None = None
     work: Work = field(default_factory=Work)
     to_beat: float = math.inf  # no design is wanted unless it costs less
+    spent_seconds: float = 0.0  # of the solve's time limit, in the legs before this one
+    later_seconds: float = 0.0  # and what is left of it for those after

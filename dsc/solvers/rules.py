@@ -1,7 +1,7 @@
 """Running a design by the *rule* that a goal's solve leaves. It works on the scaled problem.
 
 A rule is plain data, stored with a candidate. With a leading loss it says what each scenario minimises and keeps to.
-Otherwise it is the goal itself, and the scenarios are solved together.
+With a nested risk it is run stage by stage. Otherwise it is the goal itself, and the scenarios are solved together.
 """
 
 import math
@@ -16,8 +16,9 @@ from dsc.arrays import Floats, Ints
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget, OutOfTime
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.model.transforms import after_design
-from dsc.solvers.evaluation import Evaluation, Fate, broken_place, evaluate_batch, scenario_batches
+from dsc.solvers.evaluation import Evaluation, Fate, broken_place, evaluate_batch, evaluate_in_stages, scenario_batches
 from dsc.solvers.goals.expectations import as_expectations, solve_whole
 from dsc.solvers.goals.goal import Goal, Loss, Measure, Term
 from dsc.solvers.goals.leading import ceilings, leading_loss, operated
@@ -52,6 +53,8 @@ def evaluate_by_rule(
     if broken_place(problem, design):
         return Evaluation.all(Fate.INFEASIBLE, scenarios, count)
     design = np.where(problem.program.integer[: len(design)], np.round(design), design)
+    if isinstance(problem, Unlisted) or (rule and "nested" in rule):
+        return evaluate_in_stages(problem, design, scenarios, rule or {"nested": []}, gap, budget)
     if not rule:
         return evaluate_batch(problem, design, scenarios, gap, budget)
     if "lead" in rule:

@@ -14,7 +14,7 @@ from dsc.execution.budget import OutOfTime, Shortened
 from dsc.model.problem import Problem
 from dsc.solvers.method import GivesUp, Job, Method, Progress, Steps
 from dsc.solvers.plan import Round
-from dsc.solvers.result import Context, Result, State, Work
+from dsc.solvers.result import Context, Result, State, Work, is_policy
 from dsc.solvers.scaling.lens import Lens
 
 _GROWTH = 4  # of a turn, so that what a restart repeats stays a small share
@@ -81,7 +81,8 @@ class Run:
 
     def _steps(self, method: Method, work: Work) -> Steps:
         context, lens = self._context, self._lens
-        units = None if context.resume is None else method.state_units(lens)
+        own_kind = context.resume is not None and is_policy(context.resume) == method.makes_policy
+        units = method.state_units(lens) if own_kind else None
         own = replace(
             context,
             budget=self._budget,
@@ -121,7 +122,7 @@ class Run:
             self._save(runner)
         closed = best.cost - best.bound <= _CLOSED * self._context.gap.allowed(best.cost) < math.inf
         self.finished = closed or progress.proof is not None
-        self.stopped = not self.finished and not self._budget.remaining
+        self.stopped = not self.finished and not self._budget.remaining and not method.ends_itself
 
     def _best(self) -> Progress:
         reports = [self._known, *(runner.latest for runner in self._runners)]

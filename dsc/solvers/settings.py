@@ -29,6 +29,8 @@ class Settings(BaseModel):
     ranks: int | None = Field(default=None, ge=1)
     objective: str | None = None
     bounds: list[str] = []
+    cvar_weight: float = Field(default=0.0, ge=0, le=1)
+    cvar_tail: float = Field(default=0.1, gt=0, le=1)
 
     def with_method(self, method: str) -> "Settings":
         return self.model_copy(update={"method": method, "ranks": self.ranks if method == "ph" else None})

@@ -87,6 +87,10 @@ class Verifier:
         notes = [*notes, *(each.note for each in (*reports, known))]
         if proof := self._proof:
             return Result(proof, note=_joined(notes), details=details)
+        for report in reports if known.design is None else ():
+            if (found := report.estimate) and not broken_place(self._problem, found.design):
+                parts = found.mean, known.bound, found.design, _joined(notes)
+                return Result("estimated", *parts, rule=report.rule, stopped=stopped, interval=found.interval)
         status = "unknown" if known.design is None else graded(known.cost, known.bound, self._context.gap)
         if not (settled := self.settled):
             notes = [*(each.unless_optimal for each in reports), *self._troubles, *notes]
@@ -145,7 +149,7 @@ class Verifier:
     def _stands(self, report: Progress) -> bool:
         """Whether the method's own checked plans may stand for an evaluation."""
         problem = self._problem
-        if self._goal is not None:
+        if self._goal is not None or report.rule is not None:
             return report.rule is not None
         if not problem.program.integer_recourse:
             return report.evaluated and extensive_entries(problem) > _CHEAP_ENTRIES

@@ -8,6 +8,7 @@ import numpy as np
 from dsc.arrays import Ints
 from dsc.execution.executor import WorkerLost
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.model.transforms import with_design
 from dsc.solvers import evaluate
 from dsc.solvers.evaluation import Evaluation, Fate
@@ -34,7 +35,7 @@ class Evaluator:
 
     @property
     def _separable(self) -> bool:
-        return self.problem.stages == 2 and "goal" not in (self.candidate.rule or {})
+        return self.problem.stages == 2 and not {"goal", "nested"} & set(self.candidate.rule or {})
 
     def _job(self, scenarios: Ints, deliver: Callable[[Evaluation], None]) -> Job:
         arguments = (self.candidate.design, scenarios, self.gap, self.candidate.rule)
@@ -59,7 +60,7 @@ class Evaluator:
         self.keep(batch)
         failed = sorted(batch.reasons)
         for first in failed if self._separable else failed[:1]:
-            if self.files.full:
+            if self.files.full or isinstance(self.problem, Unlisted):
                 break
             scenarios = np.array([first]) if self._separable else batch.scenarios
             label = f"{self.name} in scenario {self.problem.scenario_names[first]}"

@@ -32,6 +32,12 @@ class CheckpointFile:
         if not path.parent.is_dir():
             raise InputError(f"There is no folder {path.parent} to keep the checkpoint in.")
 
+    def is_own(self) -> bool:
+        try:
+            return self.read() is not None
+        except InputError:
+            return False
+
     def read(self) -> State | None:
         if not self._path.exists():
             return None

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from dsc.errors import SolverError
+from dsc.errors import InputError, SolverError
 from dsc.execution.budget import Budget
 from dsc.execution.executor import Executor, WorkerLost
+from dsc.model.process import Unlisted
 from dsc.search.idle_settings import warn_of_searches
 from dsc.search.subrun import Rounds, Subrun
 from dsc.solvers.evaluation import Evaluation
@@ -20,6 +21,7 @@ from dsc.study.batches import Evaluator
 from dsc.study.candidates import merge
 from dsc.study.checkpoint import packed, unpacked
 from dsc.study.failures import FailureFiles
+from dsc.study.policies import Policies, with_policy
 from dsc.study.progress import Progress, describe_bounds, log
 from dsc.study.queue import Job, Queue, describe_failure
 from dsc.study.store import Store
@@ -27,6 +29,9 @@ from dsc.study.target import Study
 from dsc.study.tasks import Here, Leg, Solved, solve_subrun, without_problem
 
 _FIRST_LEG_SECONDS = 60
+_NOT_LISTED = (
+    'Search no. {} needs a listed tree. This one takes the types "solve", "aversion" and "sweep" over all scenarios.'
+)
 
 
 @dataclass
@@ -51,6 +56,8 @@ def start_searches(study: Study) -> list[SearchState]:
     brief.goal()
     warn_of_searches(study.spec.solve, study.spec.search)
     for number, search in enumerate(study.spec.search, 1):
+        if not search.takes_unlisted and isinstance(brief.source.problem(), Unlisted):
+            raise InputError(_NOT_LISTED.format(number))
         rounds = search.rounds(brief)
         states.append(SearchState(number, search.type, rounds, next(rounds)))
         for subrun in states[-1].subruns:
@@ -64,7 +71,7 @@ class Coordinator:
     def __init__(self, study: Study, store: Store, executor: Executor, progress: Progress, folder: Path) -> None:
         self._study, self._store, self._executor, self._progress = study, store, executor, progress
         self._budget = Budget()
-        self._failures = FailureFiles(folder)
+        self._failures, self._policies = FailureFiles(folder), Policies(study, store, folder)
         self._queue = Queue(executor, store.commit)
         self._here: deque[tuple[SearchState, int]] = deque()
         self._done = self._total = 0
@@ -138,14 +145,14 @@ class Coordinator:
         except (SolverError, WorkerLost) as error:
             self._fail(state, place, error)
         else:
-            stopped = not self._budget.remaining and solved.result.status in ("feasible", "unknown")
+            stopped = not self._budget.remaining and solved.result.status in ("feasible", "estimated", "unknown")
             self._finish(state, place, replace(solved, finished=False) if stopped else solved)
         self._store.commit()
         self._budget.check()
 
     def _finish(self, state: SearchState, place: int, solved: Solved) -> None:
         subrun, key, result = state.subruns[place], state.key(place), solved.result
-        keep = subrun.keep_cuts or not solved.finished
+        keep = subrun.keep_cuts or solved.has_policy or not solved.finished
         self._store.set_checkpoint(key, solved.seconds, solved.state or b"" if keep else None)
         self._store.add_incumbents(key, solved.incumbents)
         if not solved.finished:
@@ -180,7 +187,8 @@ class Coordinator:
         for number, candidate in enumerate(candidates, 1):
             problem = self._study.source.problem(candidate.policy)
             gap, keep = self._study.spec.solve.gap_for(problem), partial(self._keep, candidate.key)
-            evaluator = Evaluator(f"d{number}", candidate, problem, gap, self._queue, self._failures, keep)
+            run = with_policy(candidate, self._store) if "nested" in (candidate.rule or {}) else candidate
+            evaluator = Evaluator(f"d{number}", run, problem, gap, self._queue, self._failures, keep)
             for batch in rule_batches(problem, candidate.rule):
                 if (candidate.key, int(batch[0])) in evaluated:
                     self._done += len(batch)
@@ -188,6 +196,7 @@ class Coordinator:
                     evaluator.start(batch)
         self._progress.count("Evaluations", self._done, self._total)
         self._queue.drain(self._budget)
+        self._policies.publish(candidates, self._queue, self._budget)
 
     def _keep(self, candidate: str, batch: Evaluation) -> None:
         self._store.add_evaluation(candidate, batch)

@@ -54,6 +54,7 @@ class AnalysisSpec(_Table):
     reduce: float | None = Field(default=None, ge=0, le=1)
     keep: list[str] = []
     electre: dict[str, list[float]] = {}
+    fans: list[str] = []  # variables to chart by stage, where a search leaves a policy
 
 
 class StudyFile(_Table):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from dsc.errors import listed
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.search.operative import Operative
 from dsc.search.subrun import Subrun
 from dsc.study.target import Study
@@ -50,7 +51,8 @@ def fingerprint(study: Study, subruns: list[Subrun]) -> dict[str, str]:
 
 
 def problem_hash(problem: Problem) -> str:
-    return _digest([problem.program, problem.features, problem.probabilities, problem.nodes])
+    parts = [problem.program, problem.features, problem.probabilities, problem.nodes]
+    return _digest([*parts, problem.process] if isinstance(problem, Unlisted) else parts)
 
 
 def changes(stored: dict[str, str], present: dict[str, str]) -> str:

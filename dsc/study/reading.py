@@ -56,6 +56,7 @@ def _subrun(row: sqlite3.Row) -> SubrunRecord:
         policy=json.loads(row["policy"]),
         axes=json.loads(row["axes"]),
         candidate=row["candidate_id"],
+        interval=json.loads(row["extras"]).get("interval"),
     )
 
 

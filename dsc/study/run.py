@@ -14,6 +14,7 @@ from dsc.reports.record import RunRecord
 from dsc.study import inputs, lock
 from dsc.study.coordinator import Coordinator, SearchState, start_searches
 from dsc.study.database import FILE_NAME, connect, read_meta
+from dsc.study.fans import chosen_columns
 from dsc.study.progress import Progress
 from dsc.study.reading import read_record
 from dsc.study.store import Store
@@ -97,6 +98,7 @@ def _description(study: Study) -> dict[str, Any]:
     problem, spec = study.source.problem(), study.spec
     senses = study.outcome_senses()
     spec.criteria(senses)
+    chosen_columns(problem.program, spec.analysis.fans)
     return {
         "name": study.name,
         "study": spec.model_dump(exclude_unset=True),
@@ -109,5 +111,5 @@ def _description(study: Study) -> dict[str, Any]:
         "seed": spec.scenarios.seed,
         "goal": spec.solve.objective,
         "objectives": spec.objectives,
-        "analysis": spec.analysis.model_dump(),
+        "analysis": spec.analysis.model_dump(exclude={"fans"}),
     }

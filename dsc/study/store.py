@@ -69,6 +69,8 @@ class Store:
         objective, bound = (sign * v + 0.0 if math.isfinite(v) else None for v in (result.cost, result.bound))
         design = None if result.design is None else result.design.astype("<f8").tobytes()
         extras = {name: value for name in ("values", "rule", "details") if (value := getattr(result, name)) is not None}
+        if result.interval is not None:
+            extras["interval"] = sorted(sign * end for end in result.interval)
         self._db.execute(
             "UPDATE subruns SET status = ?, method = ?, objective = ?, bound = ?, gap = ?, seconds = ?, message = ?,"
             " design = ?, extras = ?, finished = ? WHERE key = ?",
@@ -96,6 +98,10 @@ class Store:
 
     def set_findings(self, search_number: int, findings: dict[str, Any]) -> None:
         self._db.execute("INSERT OR REPLACE INTO findings VALUES (?, ?)", (search_number, json.dumps(findings)))
+
+    def findings(self, search_number: int) -> dict[str, Any]:
+        row = self._db.execute("SELECT content FROM findings WHERE search_number = ?", (search_number,)).fetchone()
+        return dict(json.loads(row["content"])) if row else {}
 
     def drop_abandoned(self, search_number: int, asked: set[str]) -> None:
         """Forgets unfinished subruns that a search no longer asks for, as when one before them failed only at first."""

@@ -16,11 +16,11 @@ from dsc.errors import InputError, listed, suggest
 from dsc.model.problem import Problem
 from dsc.model.pyomo_import import import_pyomo
 from dsc.model.source import Remembered, Source
-from dsc.scenarios.spec import HeldOut, ScenarioSpec
+from dsc.scenarios.spec import HeldOut, Paths, ScenarioSpec
 from dsc.search.subrun import Brief
 from dsc.study.design_file import design_for
 from dsc.study.file import StudyFile, read_toml, validated
-from dsc.study.ignored import warn_of_idle, warn_of_replaced, warn_of_rescale
+from dsc.study.ignored import warn_of_idle, warn_of_replaced, warn_of_rescale, warn_of_tail
 from dsc.study.live import LiveInputs, labelled, take_live_inputs
 
 if TYPE_CHECKING:
@@ -73,6 +73,11 @@ class Study:
         data = scenarios.model_dump(exclude_unset=True) | {"after": scenarios.count, "count": count, "seed": seed}
         rest = validated(HeldOut, data, "For the held-out sample")
         return replace(self, spec=self.spec.model_copy(update={"scenarios": rest}))
+
+    def along_paths(self, count: int | None) -> Study:
+        """The same study with each scenario of its tables as a path, or the first `count` of them."""
+        data = self.spec.scenarios.model_dump(exclude_unset=True) | {"count": count}
+        return replace(self, spec=self.spec.model_copy(update={"scenarios": validated(Paths, data, "For the paths")}))
 
     def _smps_source(self, scenarios: ScenarioSpec) -> Source | None:
         name = self.spec.model.source
@@ -189,6 +194,7 @@ def open_study(
     used = validated(StudyFile, data, "Among the options given")
     warn_of_replaced(spec.scenarios, used.scenarios, scenario_file is not None, scenarios is not None)
     warn_of_idle(used, "seed" in spec.scenarios.model_fields_set, seed is not None)
+    warn_of_tail(used)
     return Study(used, spec.name or name, folder, live)
 
 

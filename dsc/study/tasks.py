@@ -1,5 +1,6 @@
 """What the coordinator asks of a worker."""
 
+import math
 import threading
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from dsc.execution.executor import Executor, Inline
 from dsc.model.mpisppy_import import import_serial_mpisppy
 from dsc.model.problem import Problem
 from dsc.search.subrun import Subrun
-from dsc.solvers.result import Context, Result, State
+from dsc.solvers.result import Context, Result, State, is_policy
 from dsc.study.checkpoint import packed, unpacked
 from dsc.study.progress import Progress
 
@@ -45,6 +46,7 @@ class Solved:
     finished: bool = True
     state: bytes | None = None
     incumbents: list[Floats] = field(default_factory=list)
+    has_policy: bool = False  # as its state
 
 
 def without_problem(subrun: Subrun) -> Subrun:
@@ -79,11 +81,14 @@ def _solve_leg(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None) ->
         ranks=settings.ranks,
         resume=unpacked(leg.state) if leg.state and choice.resumes else None,
         save=lambda state: states.__setitem__(slice(None), [state]),
+        spent_seconds=leg.spent,
+        later_seconds=0.0 if last_leg else math.inf if left is None else left - leg.seconds,
     )
     result = subrun.solve(choice, context)
-    finished = last_leg or not result.stopped
-    keep = not finished or subrun.keep_cuts or (here is not None and result.stopped)
+    finished = last_leg or not result.stopped or result.status == "estimated"
+    has_policy = bool(states) and is_policy(states[0])
+    keep = not finished or subrun.keep_cuts or has_policy or (here is not None and result.stopped)
     state = packed(states[0]) if states and keep else leg.state if not finished else None
     offered = subrun.role == "solve" and choice.method in ("ef", "ph") and subrun.goal is None
     beaten = [each for each in incumbents[-_MOST_INCUMBENTS:] if not (finished and np.all(each == result.design))]
-    return Solved(result, choice.method, leg.spent + budget.elapsed, finished, state, beaten * offered)
+    return Solved(result, choice.method, leg.spent + budget.elapsed, finished, state, beaten * offered, has_policy)

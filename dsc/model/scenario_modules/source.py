@@ -215,6 +215,8 @@ def _refuse_unsupported(module: Any, spec: ScenarioSpec) -> None:
             "an mpi-sppy module makes its own scenarios, so a scenario table, a sampler or distributions cannot apply. "
             "Remove them."
         )
+    if spec.draws or spec.stagewise or spec.markov:
+        raise InputError("an mpi-sppy module lists its own tree, so draws, stagewise and markov cannot apply.")
     for name in filter(vars(module).__contains__, _WEIGHTED_VARIABLES):
         raise InputError(
             f"{name}() gives variables probabilities of their own, which dsc does not support. Run this model with "

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from dsc.arrays import Floats
+from dsc.arrays import Floats, Ints
 from dsc.model.problem import Problem
 from dsc.model.program import Affine, Linear, Program
 from dsc.model.smps.core import NONE, Core, Datum
@@ -16,8 +16,8 @@ from dsc.model.smps.time_file import Periods
 from dsc.scenarios.sets import ScenarioSet
 
 
-def assemble(core: Core, periods: Periods, data: list[Datum], scenarios: ScenarioSet) -> Problem:
-    """`data` names the columns of the scenarios' values."""
+def assemble(core: Core, periods: Periods, data: list[Datum], scenarios: ScenarioSet) -> tuple[Problem, Ints]:
+    """`data` names the columns of the scenarios' values. Also returns the column behind each feature."""
     rows = [row for row, row_type in enumerate(core.row_types) if row_type != "N"]
     columns = np.argsort(periods.of_column, kind="stable").tolist()
     numbers = _Numbers(core, data, scenarios.values)
@@ -44,7 +44,7 @@ def assemble(core: Core, periods: Periods, data: list[Datum], scenarios: Scenari
         sense=core.sense,
         outcomes={"objective": objective},
     )
-    return Problem(program, scenarios.names, scenarios.probabilities, numbers.features, scenarios.nodes)
+    return Problem(program, scenarios.names, scenarios.probabilities, numbers.features, scenarios.nodes), numbers.cells
 
 
 Key = tuple[str, int, int]  # a datum, or how far a row may lie "below" or "above" its right-hand side
@@ -65,6 +65,9 @@ class _Numbers:
                 self._fixed[key] = column[0]
             else:
                 self._fixed[key], self._feature[key] = 0.0, len(self._feature)
+        cells = {datum: cell for cell, datum in enumerate(data)}
+        behind = (key if key in cells else ("range", key[1], NONE) for key in self._feature)
+        self.cells = np.array([cells[key] for key in behind], dtype=np.int64)
         self.features = np.empty((len(values), len(self._feature)))
         for key, feature in self._feature.items():
             self.features[:, feature] = given[key]

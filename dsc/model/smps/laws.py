@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from math import prod, sqrt
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from dsc.arrays import Floats, Ints
 from dsc.model.smps.core import Datum
+from dsc.model.smps.records import UNLIMITED
 
 # How a realisation combines with the core's value.
 MODES: dict[str, Callable[[Floats, Floats], Floats]] = {
@@ -117,3 +118,11 @@ class Randomness:
     nominal: Floats  # the core's value of each cell
     laws: list[Law]  # in the order in which they apply
     stages: int
+
+    def combined(self, count: int, drawn: Iterable[tuple[Law, Floats]]) -> Floats:
+        """The value of each cell in each scenario, given the realisations of some of the laws."""
+        values, given = np.tile(self.nominal, (count, 1)), dict(drawn)
+        for law in filter(given.__contains__, self.laws):
+            combined = MODES[law.mode](values[:, law.cells], np.clip(given[law], -UNLIMITED, UNLIMITED))
+            values[:, law.cells] = np.clip(combined, -UNLIMITED, UNLIMITED)
+        return values

@@ -11,13 +11,14 @@ import numpy as np
 
 from dsc.arrays import Floats
 from dsc.errors import InputError
-from dsc.model.smps.laws import MODES, Continuous, Discrete, Randomness
-from dsc.model.smps.records import UNLIMITED
+from dsc.model.smps.laws import Continuous, Discrete, Randomness
+from dsc.model.smps.stagewise import as_process, is_stagewise
+from dsc.scenarios.process import MOST_LISTED
 from dsc.scenarios.sets import MOST_VALUES, ScenarioSet, check_size, numbered_names
 from dsc.scenarios.spec import ScenarioSpec
+from dsc.scenarios.stagewise import scenarios_of
 from dsc.scenarios.trees import check_nodes, even_tree, in_leaf_order
 
-MOST_LISTED = 100_000
 _ADVICE = "Sample it with --scenarios N, or with `count` under [scenarios] in a study file."
 
 log = logging.getLogger("dsc")
@@ -25,6 +26,9 @@ log = logging.getLogger("dsc")
 
 def make_scenarios(randomness: Randomness, spec: ScenarioSpec, path: Path) -> ScenarioSet:
     count = prod(spec.branching) if spec.branching else spec.count
+    too_large = count is None and randomness.stages > 2 and not _can_be_listed(randomness)
+    if spec.draws or (too_large and is_stagewise(randomness)):
+        return scenarios_of(as_process(randomness, spec, path), spec)
     if count is None:
         if "seed" in spec.model_fields_set:
             log.warning("%s: without a count all its scenarios are listed, so the seed has no effect.", path)
@@ -50,12 +54,13 @@ def make_scenarios(randomness: Randomness, spec: ScenarioSpec, path: Path) -> Sc
 
 
 def _combined(randomness: Randomness, count: int, drawn: Iterable[Floats]) -> Floats:
-    """The value of each cell in each scenario, given each law's realisations."""
-    values = np.tile(randomness.nominal, (count, 1))
-    for law, realised in zip(randomness.laws, drawn, strict=True):
-        combined = MODES[law.mode](values[:, law.cells], np.clip(realised, -UNLIMITED, UNLIMITED))
-        values[:, law.cells] = np.clip(combined, -UNLIMITED, UNLIMITED)
-    return values
+    return randomness.combined(count, zip(randomness.laws, drawn, strict=True))
+
+
+def _can_be_listed(randomness: Randomness) -> bool:
+    sizes = [len(law.values) for law in randomness.laws if isinstance(law, Discrete)]
+    count, width = prod(sizes), max(len(randomness.data), randomness.stages)
+    return len(sizes) == len(randomness.laws) and count <= MOST_LISTED and count * width <= MOST_VALUES
 
 
 def _listed(randomness: Randomness, path: Path) -> ScenarioSet:
@@ -65,7 +70,7 @@ def _listed(randomness: Randomness, path: Path) -> ScenarioSet:
             raise InputError(f"{law.place}: a {law.family} distribution is continuous and cannot be listed. {_ADVICE}")
         laws.append(law)
     count, cells = prod(len(law.values) for law in laws), len(randomness.data)
-    if count > MOST_LISTED or count * max(cells, randomness.stages) > MOST_VALUES:
+    if not _can_be_listed(randomness):
         raise InputError(
             f"{path}: the distribution has {_size(count)} scenarios of {cells:,} random values, too many to list "
             f"(the limits are {MOST_LISTED:,} scenarios and {MOST_VALUES:,} values in all). {_ADVICE}"

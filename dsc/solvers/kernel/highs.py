@@ -143,6 +143,10 @@ class Highs:
             self._highs.run()
         return self._highs.getModelStatus()
 
+    def forget(self) -> None:
+        """The next solve starts cold."""
+        self._highs.clearSolver()
+
     def _run_afresh(self, options: dict[str, Any], budget: Budget) -> Any:
         before = {name: self._highs.getOptionValue(name)[1] for name in options}
         self.set(**options)
@@ -218,6 +222,12 @@ class Highs:
     def values(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)
 
+    def solution(self) -> tuple[Floats, Floats]:
+        """The values and the row duals."""
+        solution = self._highs.getSolution()
+        values, duals = np.fromiter(solution.col_value, float), np.fromiter(solution.row_dual, float)
+        return values, duals if self._scale == 1 else duals / self._scale
+
     def row_duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual) / self._scale
 
@@ -264,7 +274,10 @@ class Highs:
         self._require(status, "change column bounds")
 
     def set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._require(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper), "change row bounds")
+        self._require(
+            self._highs.changeRowsBounds(len(rows), rows.astype(np.int32, copy=False), lower, upper),
+            "change row bounds",
+        )
 
     def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
         for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
@@ -284,6 +297,13 @@ class Highs:
         starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
         entries = (len(rows), starts, columns.astype(np.int32), matrix[rows, columns])
         self._require(self._highs.addRows(len(matrix), lower, upper, *entries), "add rows")
+
+    def add_capped_rows(self, columns: Ints, matrix: Floats, upper: Floats) -> None:
+        """Rows with an entry in each of these columns, and no lower side."""
+        count, width = matrix.shape
+        starts, places = np.arange(0, count * width, width, dtype=np.int32), np.concatenate([columns] * count)
+        entries = (matrix.size, starts, places.astype(np.int32, copy=False), matrix.ravel())
+        self._require(self._highs.addRows(count, np.full(count, -np.inf), upper, *entries), "add rows")
 
     def add_columns(self, by_column: sparse.csr_array, cost: Floats, lower: Floats, upper: Floats) -> None:
         entries = (by_column.nnz, by_column.indptr.astype(np.int32), by_column.indices.astype(np.int32), by_column.data)

@@ -10,6 +10,8 @@ _HOMES = {
     "ph": "hedging.ProgressiveHedging",
     "lshaped": "lshaped.LShaped",
     "partition": "partition.Partition",
+    "nested": "nested.NestedBenders",
+    "sddp": "sddp.Sddp",
     "rolling": "rolling.Rolling",
 }
 NAMES = tuple(_HOMES)

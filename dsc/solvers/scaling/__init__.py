@@ -13,6 +13,7 @@ from scipy import sparse
 from dsc.arrays import Floats, Ints
 from dsc.model.extension import Extension, Form
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.model.program import Affine, Formula, Linear, Outcome
 from dsc.model.transforms import INFINITE
 from dsc.solvers.scaling.big_m import tightened
@@ -68,7 +69,7 @@ def _with_true_infinities(problem: Problem, extents: Extents) -> Problem:
         side = getattr(program, name)
         varies = side.random & (np.abs(extents.span(side)).max(axis=0) >= INFINITE)
         sides[name] = side = Affine(np.where(side.random, side.base, unlimited(side.base)), side.slope)
-        if varies.any():
+        if varies.any() and not isinstance(problem, Unlisted):
             table = extension.tabulated(unlimited(side[varies].at(problem.features)))
             sides[name] = Affine.join(extension.widened(side[~varies]), table)[
                 np.argsort(np.argsort(varies, kind="stable"))

@@ -15,24 +15,17 @@ _NOISE = 1e-9  # beside the same number in other scenarios, unless it is large t
 
 class Extents:
     def __init__(self, problem: Problem) -> None:
-        self._features = problem.features
+        self._problem = problem
         possible = np.flatnonzero(problem.probabilities)
         self._sample = problem.features[possible[:: -(-len(possible) // _SAMPLE)]]
 
     @cached_property
     def _box(self) -> tuple[Floats, Floats]:
-        return self._features.min(axis=0), self._features.max(axis=0)
+        return self._problem.feature_range
 
     def span(self, numbers: Affine) -> tuple[Floats, Floats]:
         """Limits that each number keeps to in every scenario."""
-        slope, count = numbers.slope, len(numbers.base)
-        if not slope.nnz:
-            return numbers.base, numbers.base
-        owners = np.repeat(np.arange(count), np.diff(slope.indptr))
-        with np.errstate(invalid="ignore", over="ignore"):
-            ends = [np.where(slope.data == 0, 0.0, slope.data * end[slope.indices]) for end in self._box]
-            low, high = (numbers.base + np.bincount(owners, pick(*ends), count) for pick in (np.minimum, np.maximum))
-        return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        return numbers.span(*self._box) if numbers.slope.nnz else (numbers.base, numbers.base)
 
     def sizes(self, numbers: Affine) -> Floats:
         """Each number's geometric mean where it is neither negligible nor infinite; zero if it always is."""

@@ -76,6 +76,7 @@ class Lens:
             bound=found.bound * self.cost_unit,
             design=None if found.design is None else found.design * self.scaled.design_units,
             values=values,
+            interval=found.interval and (found.interval[0] * self.cost_unit, found.interval[1] * self.cost_unit),
             rule=found.rule and self._unscaled(found.rule),
         )
 
@@ -91,6 +92,8 @@ class Lens:
         return {**rule, "goal": Goal(measures, held.sign, held.constant * self.cost_unit).as_data()}
 
     def _ceilings(self, rule: Mapping[str, Any], power: int) -> dict[str, Any]:
+        if "ceilings" not in rule:
+            return dict(rule)
         units = self.scaled.units.outcomes
         held = [[name, sign, level * units[name].unit ** power] for name, sign, level in rule["ceilings"]]
         return {**rule, "ceilings": held}
