@@ -74,7 +74,8 @@ def trials(seed: int) -> Iterator[Trial]:
             except Exception as error:
                 yield Trial(seed, family.__name__, name, method, limit, 0.0, False, "error", repr(error))
                 continue
-            heuristic = method == "rolling" and result.status == "feasible" and not result.stopped
+            inexact = method == "rolling" or (method == "sddp" and problem.program.integer_recourse)
+            heuristic = inexact and result.status == "feasible" and not result.stopped
             finished = heuristic or result.status in ("optimal", "infeasible")
             remark = f"{result.status} {result.cost / times} {result.bound / times}, twin {best}. {result.note}"
             yield Trial(seed, family.__name__, name, method, limit, seconds, finished, fault, remark)

@@ -14,7 +14,7 @@ from dsc.arrays import Floats
 from dsc.execution.budget import Budget, OutOfTime
 from dsc.solvers.kernel.stagewise.simulation import fresh_costs, interval_of
 from dsc.solvers.kernel.stagewise.training import NoPlan, Training
-from dsc.solvers.method import Estimate, Job, Progress, Steps
+from dsc.solvers.method import Estimate, GivesUp, Job, Progress, Steps
 from dsc.solvers.stagewise import Stagewise, walked
 
 _FEWEST_ITERATIONS = 100
@@ -61,6 +61,8 @@ class _Solve:
         last = walked(training, self._job.problem)
         if last.design is not None:
             yield replace(last, unless_optimal=self._integers)
+            if ended and not self._lattice.later_integers:
+                raise GivesUp("its cuts no longer raised the bound")
         elif not (self._budget.stopped and self._job.context.later_seconds):
             yield self._estimated(last, ended)
         if not ended:

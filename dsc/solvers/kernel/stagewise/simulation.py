@@ -30,7 +30,8 @@ def simulate(policy: Policy, design: Floats, paths: Ints, *, keep: bool = False,
     slopes, costs = np.full(columns.shape, np.nan), np.zeros(count)
     if keep:
         columns[:, layers[0].columns] = design
-    states, alive, node = design[None, layers[0].passed], np.arange(count), np.zeros(count, dtype=np.int64)
+    states, alive = design[None, layers[0].passed], np.arange(count)
+    node: Ints = np.zeros(count, dtype=np.int64)
     futures: Ints = np.zeros(1, dtype=np.int64)
     for stage, taken in zip(policy.stages[1:], paths[1:], strict=True):
         layer, width = stage.layer, len(stage.layer.level.future)
