@@ -7,12 +7,15 @@ from dsc.arrays import Floats
 from dsc.model.problem import Problem
 from dsc.model.process import Unlisted
 from dsc.solvers.goals.goal import Goal
+from dsc.solvers.kernel.extensive_form import extensive_entries
 from dsc.solvers.kernel.stagewise.layers import lattice_of
 from dsc.solvers.kernel.stagewise.risk import NestedRisk
 from dsc.solvers.kernel.stagewise.storage import units_of
 from dsc.solvers.kernel.stagewise.training import Training
 from dsc.solvers.method import Method, Progress
 from dsc.solvers.scaling.lens import Lens
+
+_EVALUATED_ENTRIES = 50_000
 
 
 @dataclass(frozen=True)
@@ -41,4 +44,6 @@ def walked(training: Training, problem: Problem) -> Progress:
     # Under the mean, a listed tree's design can be run without the cuts.
     rule = {"nested": [risk.weight, risk.tail]} if risk.weight or isinstance(problem, Unlisted) else None
     found = training.design, training.cost, training.bound
-    return Progress(*found, evaluated=True, planned=True, rule=rule, state=training.state)
+    # Relaxed cuts can lead to poor integers, so where it is affordable the design gets an evaluation of its own.
+    rough = rule is None and problem.program.integer_recourse and extensive_entries(problem) <= _EVALUATED_ENTRIES
+    return Progress(*found, evaluated=not rough, planned=True, rule=rule, state=training.state)
