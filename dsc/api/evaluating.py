@@ -75,7 +75,8 @@ def evaluate(
     study = study.along_paths(scenarios) if policy is not None and scenario_file is not None else study
     problem, senses, rule = study.source.problem(), study.outcome_senses(), None
     if policy is not None:
-        problem, values, rule = followed(problem, policy, str(design))
+        chain = study.spec.scenarios.markov is not None and scenario_file is None
+        problem, values, rule = followed(problem, policy, str(design), chain=chain)
     elif isinstance(problem, Unlisted):
         raise InputError(
             "The tree is not listed, so a design alone does not say how to run it. Give a policy as the design: "

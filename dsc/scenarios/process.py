@@ -30,6 +30,32 @@ class Level:
     def futures(self) -> int:
         return int(self.future.max()) + 1
 
+    @property
+    def moves(self) -> Floats:
+        """From each future of the stage before, the chance of each of this stage's."""
+        families = zip(self.children, self.chances, strict=True)
+        return np.array([np.bincount(self.future[children], chances, self.futures) for children, chances in families])
+
+    @property
+    def parts(self) -> list[Floats | Ints]:
+        sizes = np.array(list(map(len, self.children)))
+        return [self.columns, self.values, self.future, sizes, *map(np.concatenate, (self.children, self.chances))]
+
+    def nearest_futures(self, before: Ints, values: Floats) -> Ints:
+        """For each path, that of the child whose data are nearest. Of children with equal data, the likeliest."""
+        from scipy.spatial import KDTree
+
+        if self.futures == 1:
+            return 0 * before
+        known, own = (np.c_[np.clip(each, -1e30, 1e30), np.zeros(len(each))] for each in (self.values, values))
+        spread = np.where(known.std(axis=0) > 0, known.std(axis=0), 1.0)
+        order, nearest = np.argsort(before, kind="stable"), np.empty_like(before)
+        for here in np.split(order, np.flatnonzero(np.diff(before[order])) + 1):
+            children = self.children[before[here[0]]][np.argsort(-self.chances[before[here[0]]], kind="stable")]
+            points, first = np.unique(known[children] / spread, axis=0, return_index=True)
+            nearest[here] = children[first[KDTree(points).query(own[here] / spread)[1]]]
+        return self.future[nearest]
+
 
 @dataclass(frozen=True, eq=False)
 class Process:
@@ -109,23 +135,13 @@ class Process:
         """How many of the tree's inner nodes there are for each future."""
         return min(sum(self.nodes[:-1]), MOST_NODES) / sum(level.futures for level in self.levels[:-1])
 
-    def followed(self, features: Floats) -> tuple[Process, Ints]:
-        """With other paths' data as realisations that cannot be drawn. Each has the future of the nearest child."""
-        from scipy.spatial import KDTree
-
+    def followed(self, features: Floats, futures: Ints | None = None) -> tuple[Process, Ints]:
+        """With other paths' data as realisations that cannot be drawn. `futures`, if known, is stage by path."""
         levels, paths = [], []
         future: Ints = np.zeros(len(features), dtype=np.int64)
-        for level in self.levels:
-            values, nearest = features[:, level.columns], np.empty(len(features), dtype=np.int64)
-            known, own = (np.clip(each, -1e30, 1e30) for each in (level.values, values))
-            spread = np.where(known.std(axis=0) > 0, known.std(axis=0), 1.0)
-            order = np.argsort(future, kind="stable")
-            for here in np.split(order, np.flatnonzero(np.diff(future[order])) + 1):
-                children = level.children[future[here[0]]]
-                nearest[here] = children[0]
-                if level.futures > 1 and len(level.columns):
-                    nearest[here] = children[KDTree(known[children] / spread).query(own[here] / spread)[1]]
-            future = level.future[nearest]
+        for stage, level in enumerate(self.levels):
+            values = features[:, level.columns]
+            future = level.nearest_futures(future, values) if futures is None else futures[stage]
             paths.append(len(level.future) + np.arange(len(features)))
             levels.append(replace(level, values=np.vstack([level.values, values]), future=np.r_[level.future, future]))
         return Process(levels, self.known), np.array(paths)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -64,7 +65,17 @@ class StageTable:
     def paths(self) -> ScenarioSet:
         """Each scenario from its start. With a cycle, a path goes on through the scenarios that follow."""
         timing, period = self._timing, len(self._numbers)
-        by_number = np.fmax.reduce(self._values.reshape(len(self.scenarios), len(self._states), period, -1), axis=1)
+        by_state = self._values.reshape(len(self.scenarios), len(self._states), period, -1)
+        for scenario, number in np.argwhere((~np.isnan(by_state)).any(axis=3).sum(axis=1) > 1)[:1]:
+            raise InputError(
+                f"{self._name}: scenario {self.scenarios[scenario]!r} has several states in stage {number + 1}, so it "
+                "is no path. Give it one in each stage."
+            )
+        if self._states != [None]:
+            logging.getLogger("dsc").warning(
+                "%s: the column 'state' has no effect. A path takes the state of the nearest outcome.", self._name
+            )
+        by_number = np.fmax.reduce(by_state, axis=1)
         count = len(self.scenarios) - (timing.stages - 1) // period
         if count < 1:
             raise InputError(f"{self._name} has {len(self.scenarios)} cycles, too few for {timing.stages} stages.")

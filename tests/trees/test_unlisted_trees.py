@@ -15,7 +15,9 @@ from dsc.solvers.kernel.stagewise.layers import lattice_of
 from dsc.solvers.kernel.stagewise.policy import Policy
 from dsc.solvers.kernel.stagewise.risk import NestedRisk
 from dsc.solvers.kernel.stagewise.simulation import fresh_costs, interval_of
+from dsc.solvers.kernel.stagewise.storage import process_in
 from dsc.solvers.kernel.stagewise.walk import forward
+from dsc.study.policy_file import followed, read_policy
 from dsc.study.target import open_study
 
 TABLE = pd.DataFrame({"scenario": list("abc"), "stage": 1, "demand": DEMANDS, "probability": CHANCES})
@@ -185,3 +187,31 @@ def test_three_months_of_brazil_cost_what_was_published(method):
     found = solve({"model": model, "scenarios": scenarios}, method=method)
     assert (found.status, found.scenarios, found.message) == ("optimal", 6724, "")
     assert found.objective == pytest.approx(782_309.19, rel=1e-6)
+
+
+def overlapping(stages, **rest):
+    """Each demand occurs in both states, so it does not tell them apart."""
+    chances = {"calm": [0.8, 0.15, 0.05], "busy": [0.05, 0.15, 0.8]}
+    table = pd.concat(TABLE.assign(state=state, probability=own) for state, own in chances.items())
+    return study(BY_STAGE | {"file": table, "markov": STICKY} | rest, stages=stages)
+
+
+def test_a_policy_is_told_the_state_of_its_own_chain(tmp_path):
+    saved, given = tmp_path / "policy.npz", overlapping(5)
+    found = solve(given, method="nested", checkpoint=saved)
+    listed = dsc.evaluate(given, saved, workers=1)
+    assert listed.objective == pytest.approx(found.objective)
+    drawn = open_study(given, scenarios=50, seed=3).source.problem()
+    along = followed(drawn, read_policy(saved, None), "", chain=True)[0]
+    for stage, (own, other) in enumerate(zip(drawn.process.levels, along.process.levels, strict=True)):
+        assert own.future[drawn.paths[stage]].tolist() == other.future[along.paths[stage]].tolist()
+
+
+def test_a_history_takes_the_likeliest_state_and_has_only_one(tmp_path):
+    saved, given = tmp_path / "policy.npz", overlapping(4)
+    solve(given, method="nested", checkpoint=saved)
+    process = process_in(read_policy(saved, None))
+    along, paths = process.followed(np.array([[0.0, 0, 0], [5, 5, 5]]))
+    assert along.levels[1].future[paths[1]].tolist() == [0, 1]
+    with pytest.raises(dsc.InputError, match="'a' has several states in stage 1"):
+        dsc.evaluate(given, saved, scenario_file=given["scenarios"]["file"], workers=1)
