@@ -1,9 +1,12 @@
 """Trees that are never listed: their sources, what a solve says of them, and their policies."""
 
+import inspect
 import logging
+import sys
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 import stores
 from commands import EXAMPLES, dsc_inline
@@ -22,6 +25,7 @@ from dsc.study.target import open_study
 
 TABLE = pd.DataFrame({"scenario": list("abc"), "stage": 1, "demand": DEMANDS, "probability": CHANCES})
 BY_STAGE = {"file": TABLE, "stagewise": True, "cycle": 1}
+FEW_PATHS = BY_STAGE | {"count": 10}
 STICKY = {"start": "calm", "transitions": {"calm": {"calm": 0.8, "busy": 0.2}, "busy": {"calm": 0.3, "busy": 0.7}}}
 BY_STATE = [[0.6, 0.4, 0.0], [0.0, 0.5, 0.5]]
 
@@ -215,3 +219,26 @@ def test_a_history_takes_the_likeliest_state_and_has_only_one(tmp_path):
     assert along.levels[1].future[paths[1]].tolist() == [0, 1]
     with pytest.raises(dsc.InputError, match="'a' has several states in stage 1"):
         dsc.evaluate(given, saved, scenario_file=given["scenarios"]["file"], workers=1)
+
+
+def seller(stages, *, endless=False):
+    """Only rows limit its sales, so its bounds give the future no floor. With `endless`, nothing limits the last."""
+    m = pyo.ConcreteModel()
+    m.t = pyo.RangeSet(stages)
+    m.demand = pyo.Param(pyo.RangeSet(2, stages), initialize=1, mutable=True)
+    m.kept, m.sold, m.rows = pyo.Var(m.t, bounds=(0, 5)), pyo.Var(m.t, bounds=(0, None)), pyo.ConstraintList()
+    for t in range(1, stages + 1 - endless):
+        m.rows.add(m.kept[t] + m.sold[t] <= (m.kept[t - 1] + m.demand[t] if t > 1 else 1))
+    m.profit = pyo.Objective(expr=sum(m.sold.values()) + m.kept[stages] + m.demand[stages], sense=pyo.maximize)
+    parts = [dsc.Stage(variables=[m.kept[t], m.sold[t]], uncertain=[m.demand[t]] if t > 1 else []) for t in m.t]
+    return {"model": {"source": dsc.Model(m, stages=parts, outcomes={"profit": m.profit})}, "scenarios": FEW_PATHS}
+
+
+def test_a_future_without_a_floor_may_be_deeper_than_pythons_stack():
+    lattice, usual = lattice_of(open_study(seller(120)).source.problem()), sys.getrecursionlimit()
+    sys.setrecursionlimit(len(inspect.stack(0)) + 150)
+    try:
+        bound = -Policy(lattice, NestedRisk(), 0.0, Budget()).first().bound
+    finally:
+        sys.setrecursionlimit(usual)
+    assert bound == pytest.approx(1 + 120 * np.dot(DEMANDS, CHANCES), abs=5)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
 from dsc.arrays import Floats, Ints
@@ -13,11 +15,13 @@ from dsc.solvers.kernel.stagewise.stage import News, Shared, Stage
 
 # So many children of a kind are solved at each trial state, and one more after each so many iterations.
 _FEWEST_SOLVED, _ITERATIONS_EACH = 2, 300
+_CALLS_PER_STAGE = 8  # while a stage whose future has no floor asks the next for a cut, which then asks the next
 
 
 class Policy:
     def __init__(self, lattice: Lattice, risk: NestedRisk, gap: float, budget: Budget) -> None:
         self.lattice = lattice
+        sys.setrecursionlimit(max(sys.getrecursionlimit(), 500 + _CALLS_PER_STAGE * len(lattice.layers)))
         self.shared = Shared(risk, _future_unit(lattice), gap, np.random.default_rng(0), budget)
         self.stages: list[Stage] = []
         for number, layer in reversed(list(enumerate(lattice.layers))):
