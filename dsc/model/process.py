@@ -71,7 +71,7 @@ def over_features(
                 "multiplies a variable, as a price does, needs a Markov chain instead."
             )
         levels.append(replace(level, columns=columns, values=covered[: len(level.future), columns]))
-    return replace(problem, process=Process(levels, known))
+    return replace(problem, process=Process(levels, known, cells.seed))
 
 
 def stage_uses(problem: Problem) -> list[Ints]:

@@ -61,6 +61,7 @@ class Level:
 class Process:
     levels: list[Level]
     known: Ints  # the stage in which each column becomes known
+    seed: int = 0  # of the paths that a policy is trained and tried on
 
     @cached_property
     def nodes(self) -> list[int]:

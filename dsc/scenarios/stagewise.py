@@ -65,7 +65,7 @@ def process_from(outcomes: Outcomes, revealed: Ints, stages: int, spec: Scenario
         values = np.vstack([values for values, _ in own])
         levels.append(Level(columns, values, future * (stage < stages - 1), children, chances))
         before = states
-    return Process(levels, revealed)
+    return Process(levels, revealed, spec.seed)
 
 
 def _merged(values: Floats, chances: Floats) -> tuple[Floats, Floats]:

@@ -242,3 +242,16 @@ def test_a_future_without_a_floor_may_be_deeper_than_pythons_stack():
     finally:
         sys.setrecursionlimit(usual)
     assert bound == pytest.approx(1 + 120 * np.dot(DEMANDS, CHANCES), abs=5)
+
+
+def test_the_seed_picks_the_paths_of_training_and_simulation():
+    def outcome(seed):
+        lattice = lattice_of(open_study(study(FEW_PATHS, stages=8), seed=seed).source.problem())
+        policy = Policy(lattice, NestedRisk(), 0.0, Budget())
+        costs = fresh_costs(policy, policy.first().columns[:-1], (0,), 5, False)
+        for iteration in range(4):
+            policy.learn(iteration)
+        return costs.tolist(), policy.knowledge().packed()
+
+    first = outcome(1)
+    assert outcome(1) == first and all(one != other for one, other in zip(first, outcome(2), strict=True))

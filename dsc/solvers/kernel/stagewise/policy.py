@@ -36,7 +36,7 @@ class Policy:
 
         With later integers every other path is relaxed: the bound needs those states, and the policy the others.
         """
-        self.shared.rng = np.random.default_rng([0, iteration])
+        self.shared.rng = np.random.default_rng([0, iteration, self.lattice.process.seed])
         path: Ints = self.lattice.process.draw_one(self.shared.rng)
         trials: list[tuple[int, Floats]] = []
         state: Floats = np.zeros(0)

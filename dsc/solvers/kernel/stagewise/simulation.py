@@ -54,7 +54,8 @@ def simulate(policy: Policy, design: Floats, paths: Ints, *, keep: bool = False,
 
 def fresh_costs(policy: Policy, design: Floats, seed: tuple[int, ...], count: int, mend: bool) -> Floats:
     """On paths that training has not drawn."""
-    paths = policy.lattice.process.draw(np.random.default_rng([1, *seed]), count)
+    process = policy.lattice.process
+    paths = process.draw(np.random.default_rng([1, *seed, process.seed]), count)
     return simulate(policy, design, paths, mend=mend).costs
 
 
