@@ -255,3 +255,10 @@ def test_the_seed_picks_the_paths_of_training_and_simulation():
 
     first = outcome(1)
     assert outcome(1) == first and all(one != other for one, other in zip(first, outcome(2), strict=True))
+
+
+def test_paths_that_miss_a_rare_disaster_do_not_vouch_for_the_policy():
+    table = TABLE.assign(demand=[1, 1.01, 1e5], probability=[0.5, 0.5 - 1e-6, 1e-6])
+    found = solve(study(FEW_PATHS | {"file": table}, stages=14))
+    assert found.objective < found.bound / 2 and found.interval[1] == pytest.approx(found.bound)
+    assert "lack some bad outcomes" in found.message and "up to" not in found.message

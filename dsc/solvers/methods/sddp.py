@@ -154,12 +154,13 @@ class _Solve:
                 note=f"The policy has no plan on {lost:,} of {len(costs):,} paths. {fix} every stage meet any state "
                 "at a price, as with a slack variable.",
             )
-        estimate = Estimate(training.trial, float(costs.mean()), interval_of(costs))
-        risk = training.policy.shared.risk
+        risk, (low, high) = training.policy.shared.risk, interval_of(costs)
+        lucky = not risk.weight and training.bound - high > self._gap.allowed(training.bound)
+        estimate = Estimate(training.trial, float(costs.mean()), (low, training.bound if lucky else high))
         rule = {"nested": [risk.weight, risk.tail]}
-        return replace(last, estimate=estimate, rule=rule, note=self._account(estimate, len(costs), ended))
+        return replace(last, estimate=estimate, rule=rule, note=self._account(estimate, len(costs), ended, lucky))
 
-    def _account(self, estimate: Estimate, paths: int, ended: bool) -> str:
+    def _account(self, estimate: Estimate, paths: int, ended: bool, lucky: bool) -> str:
         training, bound = self._training, self._training.bound
         size = max(abs(bound), abs(estimate.mean)) or 1.0
         cause = "Training ended by its own rule" if ended else "Training was stopped"
@@ -169,6 +170,11 @@ class _Solve:
         ]
         if training.policy.shared.risk.weight:
             sentences.append("The bound is on the nested risk, which that mean does not estimate.")
+        elif lucky:
+            sentences.append(
+                "They did better than any policy can, so they lack some bad outcomes, and do not show how far from the "
+                "best one this policy is. The interval was stretched to the bound."
+            )
         else:
             above = max(0.0, estimate.interval[1] - bound) / size
             sentences.append(f"By its interval, the policy may be up to {above:.2%} from the best one.")
