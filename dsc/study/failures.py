@@ -8,6 +8,7 @@ import numpy as np
 
 from dsc.errors import InputError
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.solvers.kernel.extensive_form import ExtensiveForm, extensive_form
 from dsc.solvers.kernel.matrices import Matrices
 from dsc.study.mps import mps_text
@@ -36,7 +37,7 @@ class FailureFiles:
         return self._count >= _MOST_FILES
 
     def write(self, label: str, problem: Problem, reason: str, *, has_goal: bool) -> None:
-        if self.full:
+        if self.full or isinstance(problem, Unlisted):  # its paths are no extensive form
             log.warning("%s failed: %s", label, reason)
             return
         self._count += 1

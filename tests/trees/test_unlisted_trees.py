@@ -20,6 +20,7 @@ from dsc.solvers.kernel.stagewise.risk import NestedRisk
 from dsc.solvers.kernel.stagewise.simulation import fresh_costs, interval_of
 from dsc.solvers.kernel.stagewise.storage import process_in
 from dsc.solvers.kernel.stagewise.walk import forward
+from dsc.study.failures import FailureFiles
 from dsc.study.policy_file import followed, read_policy
 from dsc.study.target import open_study
 
@@ -262,3 +263,9 @@ def test_paths_that_miss_a_rare_disaster_do_not_vouch_for_the_policy():
     found = solve(study(FEW_PATHS | {"file": table}, stages=14))
     assert found.objective < found.bound / 2 and found.interval[1] == pytest.approx(found.bound)
     assert "lack some bad outcomes" in found.message and "up to" not in found.message
+
+
+def test_a_failed_tree_is_not_written_as_if_its_paths_were_all(tmp_path, caplog):
+    problem = open_study(seller(4, endless=True)).source.problem()
+    FailureFiles(tmp_path).write("all scenarios", problem, "No floor.", has_goal=False)
+    assert "all scenarios failed: No floor." in caplog.text and not list(tmp_path.iterdir())
