@@ -29,6 +29,7 @@ from dsc.study.target import Study
 from dsc.study.tasks import Here, Leg, Solved, solve_subrun, without_problem
 
 _FIRST_LEG_SECONDS = 60
+_OF_MEANS = ("value", "replications", "reduction", "operative")
 _NOT_LISTED = (
     'Search no. {} needs a listed tree. This one takes the types "solve", "aversion" and "sweep" over all scenarios.'
 )
@@ -58,6 +59,11 @@ def start_searches(study: Study) -> list[SearchState]:
     for number, search in enumerate(study.spec.search, 1):
         if not search.takes_unlisted and isinstance(brief.source.problem(), Unlisted):
             raise InputError(_NOT_LISTED.format(number))
+        if study.spec.solve.cvar_weight and search.type in _OF_MEANS:
+            raise InputError(
+                f"The {search.type} search compares means, which a nested risk is not. Remove cvar_weight from "
+                "[solve], or remove the search."
+            )
         rounds = search.rounds(brief)
         states.append(SearchState(number, search.type, rounds, next(rounds)))
         for subrun in states[-1].subruns:

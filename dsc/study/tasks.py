@@ -86,7 +86,8 @@ def _solve_leg(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None) ->
     )
     result = subrun.solve(choice, context)
     finished = last_leg or not result.stopped or result.status == "estimated"
-    has_policy = bool(states) and is_policy(states[0])
+    # Cuts from some scenarios, a sample or the mean data do not hold for the tree that the design is then run on.
+    has_policy = bool(states) and is_policy(states[0]) and subrun.role in ("solve", "front")
     keep = not finished or subrun.keep_cuts or has_policy or (here is not None and result.stopped)
     state = packed(states[0]) if states and keep else leg.state if not finished else None
     offered = subrun.role == "solve" and choice.method in ("ef", "ph") and subrun.goal is None

@@ -15,7 +15,10 @@ from commands import DSC, dask_scheduler, edit, rows
 from stores import CHANCES, DEMANDS, optimum
 
 import dsc
+from dsc.search.subrun import Subrun
 from dsc.study.checkpoint import unpacked
+from dsc.study.target import open_study
+from dsc.study.tasks import Leg, solve_subrun
 
 STUDY = """\
 [model]
@@ -68,6 +71,19 @@ def test_a_sweep_of_the_weight_trades_the_mean_for_the_tail(tmp_path, stages, st
     edit(study, '"short"', '"stok"')
     with pytest.raises(dsc.InputError, match="Did you mean 'stock'"):
         dsc.run(study, out)
+
+
+def test_cuts_from_one_scenario_are_no_policy_for_the_tree(tmp_path):
+    study = open_study(write(tmp_path, 4, "[solve]\ncvar_weight = 0.5\n"))
+    problem, settings = study.source.problem(), study.spec.solve
+    subruns = Subrun("all", "solve", problem, settings), Subrun("one", "scenario", problem, settings, np.array([0]))
+    assert [solve_subrun(problem, subrun, Leg(60)).has_policy for subrun in subruns] == [True, False]
+
+
+@pytest.mark.parametrize("search", ["value", "replications"])
+def test_searches_that_compare_means_refuse_a_nested_risk(tmp_path, search):
+    with pytest.raises(dsc.InputError, match="Remove cvar_weight"):
+        dsc.check(write(tmp_path, 4, f'[solve]\ncvar_weight = 0.5\n[[search]]\ntype = "{search}"\n'))
 
 
 def saved_bounds(out):
