@@ -39,7 +39,8 @@ class Level:
     @property
     def parts(self) -> list[Floats | Ints]:
         sizes = np.array(list(map(len, self.children)))
-        return [self.columns, self.values, self.future, sizes, *map(np.concatenate, (self.children, self.chances))]
+        children, chances = np.concatenate(self.children), np.concatenate(self.chances)
+        return [self.columns, self.values, self.future, sizes, children, chances]
 
     def nearest_futures(self, before: Ints, values: Floats) -> Ints:
         """For each path, that of the child whose data are nearest. Of children with equal data, the likeliest."""
