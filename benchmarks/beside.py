@@ -35,6 +35,8 @@ def commands(setting: Setting) -> Iterator[tuple[str, list[object]]]:
         for method in ("auto", "ef"):
             yield f"smps, {folder.name}, {method}", [*solve, folder, "--method", method]
     yield "tree, lshaped", [*solve, "examples/hydrothermal/large.toml", "--gap", 1e-4]
+    for name in ("pltexpA6_6", "fxm4_16", "watc_10_256"):
+        yield f"deep tree, {name}", [*solve, data / "smps-hard" / name, "--gap", 1e-4]
     on_ranks = ["--method", "ph", "--ranks", 3, "--gap", hedging.GAP]
     yield "hedging, farmer", [*solve, hedging.FARMER, "--scenarios", 300, *on_ranks]
     yield "hedging, sslp", [*solve, data / "smps/sslp_5_25_50", *on_ranks]

@@ -143,9 +143,12 @@ class Highs:
             self._highs.run()
         return self._highs.getModelStatus()
 
-    def forget(self) -> None:
-        """The next solve starts cold."""
+    def refactor(self) -> None:
+        """The next solve works its values out anew from the present basis."""
+        basis = self._highs.getBasis()
         self._highs.clearSolver()
+        if basis.valid:
+            self._highs.setBasis(basis)
 
     def _run_afresh(self, options: dict[str, Any], budget: Budget) -> Any:
         before = {name: self._highs.getOptionValue(name)[1] for name in options}

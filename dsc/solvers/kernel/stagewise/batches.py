@@ -37,7 +37,7 @@ def plan_all(
     whole: bool = False,
     most_refusals: float = np.inf,
 ) -> Plans:
-    """With `whole`, each plan keeps its integers and is checked. After `most_refusals` of a kind, its rest are left."""
+    """With `whole`, each plan keeps its integers. After `most_refusals` of a kind, its rest are left."""
     layer, count = stage.layer, len(realisations)
     shift, wanted = (
         layer.shift(states, realisations),

@@ -19,7 +19,6 @@ from dsc.solvers.kernel.stagewise.pools import Cuts
 from dsc.solvers.tolerances import FEASIBLE, ROUNDING
 
 TOLERANCE = 1e-8
-_NEAR = 1e-3  # to a limit. A larger miss is more than rounding
 _HELD, _HELD_PER_STATE = 24, 3  # cuts that the LP holds before the slack ones go
 _TAKEN = 8  # cuts at a time
 _BRIEF = 5000  # entries up to which an LP ends too soon to need a time limit
@@ -97,16 +96,18 @@ class NodeLp:
             self.highs.set_row_bounds(self._moving, lower, upper)
 
     def solve(self, budget: Budget, *, whole: bool = False) -> Plan | Refusal | None:
-        """None if the cost has no floor. With `whole`, the plan keeps its integers and has been checked."""
+        """None if the cost has no floor. A plan has been checked, and with `whole` it keeps its integers."""
         quick = _NO_LIMIT if self._brief else budget
-        for _ in range(2):
+        for attempt in range(4):
             found = self._solve(quick)
             if whole and len(self._integers) and isinstance(found, Plan):
                 found = self._solve_whole(found.duals, budget)
-            if not whole or not isinstance(found, Plan) or self._holds(found) or self._refined(found):
+            if not isinstance(found, Plan) or self._holds(found):
                 return found
-            self._drop(np.arange(len(self.held)))
-            self.highs.forget()
+            # Pivots among nearly parallel cuts leave rounding in the values, which new factors take out.
+            if attempt == 1:
+                self._drop(np.arange(len(self.held)))
+            self.highs.refactor()
         raise SolverError("A stage's plan does not keep to its rows.")
 
     def _solve_whole(self, duals: Floats, budget: Budget) -> Plan | Refusal | None:
@@ -131,22 +132,6 @@ class NodeLp:
             return self._solve(budget, prove=False)
         finally:
             self.highs.set_column_bounds(passed, lower, upper)
-
-    def _refined(self, plan: Plan) -> bool:
-        """Nearly parallel cuts let rounding build up in the solver's factors. The stage's own rows can take it out."""
-        model, matrix = self.model, self.dense
-        if matrix is None:
-            return False
-        columns = np.clip(plan.columns, model.col_lower, model.col_upper)
-        free = np.minimum(columns - model.col_lower, model.col_upper - columns) > _NEAR
-        free[self._integers] = False
-        sums = matrix @ columns
-        tight = np.minimum(sums - model.row_lower, model.row_upper - sums) < _NEAR
-        misses = np.clip(sums, model.row_lower, model.row_upper) - sums
-        columns[free] += np.linalg.lstsq(matrix[np.ix_(tight, free)], misses[tight], rcond=None)[0]
-        plan.cost += float(model.cost[:-1] @ (columns - plan.columns)[:-1])
-        plan.columns = columns
-        return np.abs(misses).max() < _NEAR and self._holds(plan)
 
     def _holds(self, plan: Plan) -> bool:
         layer, model, matrix = self._layer, self.model, self._matrix() if self.dense is None else self.dense
