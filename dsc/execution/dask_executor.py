@@ -63,6 +63,8 @@ class DaskExecutor:
                     local.set_result(await self._client.gather(held[0], asynchronous=True))
                 except BaseException as error:
                     local.set_exception(self._explained(error, held[0].status))
+            if not local.cancelled():
+                held.clear()  # now, and not when the garbage collector comes by
 
         def release(_: Future[T]) -> None:
             if local.cancelled() and self._client.status == "running":

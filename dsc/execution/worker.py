@@ -13,6 +13,7 @@ from pathlib import Path
 
 # Nobody looks at a private cluster's profiles or web pages.
 LEAN_DASK = {
+    "distributed.admin.low-level-log-length": 20,  # it keeps whole messages
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
     "distributed.scheduler.http.routes": [],

@@ -63,6 +63,7 @@ class NodeLp:
         self.dense = model.matrix.toarray() if self.height * width <= _DENSE else None
         self.linked = np.append(layer.passed, width - 1).astype(np.int32)
         self.held: list[int] = []
+        self._seen = 0  # cuts
         self.cuts = Cuts(0, unit, 0.0)
         self._moving = np.arange(layer.lower.shape[1], dtype=np.int32)
         self._integers = np.flatnonzero(np.asarray(layer.model.integer))
@@ -80,6 +81,8 @@ class NodeLp:
             self._switch(cuts)
         elif len(self.held) > self._room:
             self._drop_slack()
+        if self.cuts.count > self._seen:
+            self._take_latest()
         if (kind := layer.kind[realisation]) != self._kind:
             self._kind, entries, costs = kind, layer.varying_entries, layer.varying_costs
             if len(entries.rows):
@@ -220,16 +223,18 @@ class NodeLp:
     def _switch(self, cuts: Cuts) -> None:
         if cuts is not self.cuts:
             self._drop(np.arange(len(self.held)))
-            self.cuts = cuts
+            self.cuts, self._seen = cuts, cuts.count
             if cuts.count:
                 self._take(np.arange(max(0, cuts.count - self._room // 2), cuts.count))
         self._floored, model = cuts.has_floor, self.model
         model.col_lower[-1], model.col_upper[-1] = (cuts.floor / self._unit, np.inf) if cuts.has_floor else (0.0, 0.0)
         self.highs.set_column_bounds(self.linked[-1:], model.col_lower[-1:], model.col_upper[-1:])
 
-    def take_latest(self) -> None:
-        if self.cuts.count and self.cuts.count - 1 not in self.held:
-            self._take(np.array([self.cuts.count - 1]))
+    def _take_latest(self) -> None:
+        """The newest cuts, which are the likeliest to bind, before a solve has to find that out."""
+        first, self._seen = max(self._seen, self.cuts.count - _TAKEN // 2), self.cuts.count
+        if fresh := [cut for cut in range(first, self._seen) if cut not in self.held]:
+            self._take(np.array(fresh))
 
     def _take(self, chosen: Ints) -> None:
         rows = self.cuts.table[chosen]

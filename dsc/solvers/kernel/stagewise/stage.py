@@ -208,8 +208,6 @@ class Stage:
         shared.added += 1
         if shared.news is not None:
             shared.news.cuts.append((self.number, future, cut))
-        if (lp := self._lps.get(future % _MOST_LPS)) and lp.cuts is cuts and len(lp.held) < 200:
-            lp.take_latest()
 
     def _keep_dual(self, plan: Plan, shift: Floats, realisation: int) -> None:
         kind = int(self.layer.kind[realisation])
