@@ -81,7 +81,7 @@ class NodeLp:
             self._switch(cuts)
         elif len(self.held) > self._room:
             self._drop_slack()
-        if self.cuts.count > self._seen:
+        if self.cuts.own > self._seen:  # a change of rows costs about as much as a solve, so others' cuts wait for one
             self._take_latest()
         if (kind := layer.kind[realisation]) != self._kind:
             self._kind, entries, costs = kind, layer.varying_entries, layer.varying_costs

@@ -17,6 +17,7 @@ class Cuts:
     def __init__(self, states: int, unit: float, floor: float) -> None:
         self.unit, self.floor = unit, floor  # the future cost is held as a multiple of `unit`
         self._table, self.count = np.empty((4, states + 2)), 0
+        self.own = 0  # the count after the last one that was not heard from another learner
         self.has_floor, self._refusals = floor > -np.inf, False
 
     @property

@@ -205,7 +205,7 @@ class Stage:
     def add(self, future: int, cut: Floats) -> None:
         cuts, shared = self.cuts(future), self.shared
         cuts.add(cut)
-        shared.added += 1
+        cuts.own, shared.added = cuts.count, shared.added + 1
         if shared.news is not None:
             shared.news.cuts.append((self.number, future, cut))
 
