@@ -57,7 +57,7 @@ def warn_of_solve(plan: Plan, checkpoint: bool) -> None:
         log.warning("ranks = %d has no effect, as dsc joins the ranks that it was started on.", ranks)
 
 
-def warn_of_evaluation(settings: Settings, by_policy: bool) -> None:
+def warn_of_evaluation(settings: Settings, by_policy: bool = False) -> None:
     if settings.cvar_weight and not by_policy:
         log.warning("[solve] cvar_weight has no effect on a design's evaluation. Give its policy as the design.")
     if settings.objective is not None or settings.bounds:

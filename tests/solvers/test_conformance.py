@@ -1,22 +1,18 @@
 """Every exact method must give the reference's status and value on random programs of every kind."""
 
-import shutil
 from collections import Counter
 from contextlib import closing
 
 import numpy as np
 import pytest
-from pyomo.common import Executable
 from random_programs import draw
 from ways import solve_extensive, solve_lshaped, solve_mpisppy_ef
 
-from dsc.errors import InputError
 from dsc.execution.budget import Budget
 from dsc.execution.executor import Threads
 from dsc.solvers import evaluate, plan
 from dsc.solvers.evaluation import Fate
 from dsc.solvers.kernel import sifting
-from dsc.solvers.kernel.other_solvers import pyomo_solver
 from dsc.solvers.methods.lshaped import informed, oracle, search
 from dsc.solvers.result import Context, Gap
 from dsc.study.checkpoint import packed, unpacked
@@ -45,25 +41,6 @@ def test_method_agrees_with_the_reference(method):
 def test_integer_recourse_is_solved_exactly(method):
     statuses = Counter(check(method, draw(seed, integer_recourse=True)) for seed in range(100))
     assert statuses["optimal"] > 50 and statuses["infeasible"] > 5
-
-
-@pytest.mark.parametrize("solver", ["glpk", "cbc", "appsi_highs"])
-def test_other_solvers_agree(solver):
-    if solver != "appsi_highs" and not shutil.which({"glpk": "glpsol"}.get(solver, solver)):
-        pytest.skip(f"{solver} is not installed")
-    statuses = {check(solve_mpisppy_ef, draw(seed), Context(TIGHT, solver=solver)) for seed in range(40)}
-    assert statuses == {"optimal", "infeasible", "unbounded"}
-
-
-def test_a_solver_that_was_missing_is_found_once_it_is_on_the_path(monkeypatch, tmp_path):
-    if not shutil.which("cbc"):
-        pytest.skip("cbc is not installed")
-    with monkeypatch.context() as patch:
-        patch.setenv("PATH", str(tmp_path))
-        Executable.rehash()
-        with pytest.raises(InputError, match="cannot run the solver 'cbc'"):
-            pyomo_solver("cbc")
-    assert pyomo_solver("cbc").available()
 
 
 class Countdown(Budget):

@@ -4,6 +4,7 @@ Cuts have sizes of their own, so it is scaled again inside. Nothing passed in or
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -144,6 +145,9 @@ class Master:
             elif verdict == "infeasible" and not self._is_infeasible():
                 raise Stalled
         except SolverError as error:
+            with suppress(SolverError):  # HiGHS can end without a verdict where a certificate is still found
+                if infeasibility(highs.rows(np.arange(highs.height)), None, self._budget)[0]:
+                    return Proposal(math.inf)
             raise Stalled from error
         if verdict == "stopped":
             raise TurnOver if highs.is_mip and self._work.used_up and self._budget.remaining else OutOfTime
