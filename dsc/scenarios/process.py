@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dsc.arrays import Floats, Ints
+from dsc.arrays import Floats, Ints, grouped
 from dsc.scenarios.sets import MOST_NODES, MOST_VALUES, ScenarioSet, numbered_names
 
 MOST_LISTED = 100_000  # leaves
@@ -51,7 +51,7 @@ class Level:
         known, own = (np.c_[np.clip(each, -1e30, 1e30), np.zeros(len(each))] for each in (self.values, values))
         spread = np.where(known.std(axis=0) > 0, known.std(axis=0), 1.0)
         order, nearest = np.argsort(before, kind="stable"), np.empty_like(before)
-        for here in np.split(order, np.flatnonzero(np.diff(before[order])) + 1):
+        for here in grouped(order, before):
             children = self.children[before[here[0]]][np.argsort(-self.chances[before[here[0]]], kind="stable")]
             points, first = np.unique(known[children] / spread, axis=0, return_index=True)
             nearest[here] = children[first[KDTree(points).query(own[here] / spread)[1]]]

@@ -24,6 +24,12 @@ def unpacked(data: bytes) -> State:
         return dict(arrays)
 
 
+def write_whole(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    draft.write_bytes(data)
+    draft.replace(path)
+
+
 class CheckpointFile:
     """`owner` names the problem and the method, so that no other solve takes this one's state."""
 
@@ -53,6 +59,4 @@ class CheckpointFile:
         return state
 
     def write(self, state: State) -> None:
-        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}")
-        draft.write_bytes(packed({**state, _OWNER: np.array(self._owner)}))
-        draft.replace(self._path)
+        write_whole(self._path, packed({**state, _OWNER: np.array(self._owner)}))

@@ -10,7 +10,7 @@ import numpy as np
 from dsc.execution.budget import Budget
 from dsc.solvers.result import State, is_policy
 from dsc.study.candidates import Candidate
-from dsc.study.checkpoint import unpacked
+from dsc.study.checkpoint import unpacked, write_whole
 from dsc.study.fans import fans
 from dsc.study.progress import log
 from dsc.study.queue import Job, Queue, describe_failure
@@ -31,11 +31,11 @@ def _policy_of(candidate: Candidate, store: Store) -> tuple[bytes, State] | None
 def with_policy(candidate: Candidate, store: Store) -> Candidate:
     """With the cuts in its rule."""
     found = _policy_of(candidate, store)
-    return (
-        candidate
-        if found is None
-        else replace(candidate, rule={"nested": [], **(candidate.rule or {}), "cuts": found[1]})
-    )
+    return candidate if found is None else replace(candidate, rule=_rule_with(candidate, found[1]))
+
+
+def _rule_with(candidate: Candidate, policy: State) -> dict[str, Any]:
+    return {"nested": [], **(candidate.rule or {}), "cuts": policy}
 
 
 class Policies:
@@ -50,7 +50,8 @@ class Policies:
         for number, candidate in enumerate(candidates, 1):
             if (found := _policy_of(candidate, self._store)) is None:
                 continue
-            self._write(f"d{number}", found[0])
+            self._folder.mkdir(exist_ok=True)
+            write_whole(self._folder / f"d{number}.npz", found[0])
             entries.append(entry := earlier.get(candidate.key, {}) | {"key": candidate.key, "design": f"d{number}"})
             if "paths" not in entry:
                 problem = self._study.source.problem(candidate.policy)
@@ -58,7 +59,7 @@ class Policies:
                 arguments = (
                     candidate.design,
                     self._study.spec.solve.gap_for(problem),
-                    with_policy(candidate, self._store).rule,
+                    _rule_with(candidate, found[1]),
                     names,
                 )
                 queue.add(Job(fans, problem, arguments, entry.update, partial(_warn, entry["design"])))
@@ -67,12 +68,6 @@ class Policies:
             self._store.set_findings(self._number, {"type": "policies", "fans": names, "policies": entries})
         elif names:
             log.warning("[analysis] fans has no effect, as no search left a policy. The methods nested and sddp do.")
-
-    def _write(self, name: str, content: bytes) -> None:
-        self._folder.mkdir(exist_ok=True)
-        draft = self._folder / f".{name}"
-        draft.write_bytes(content)
-        draft.replace(self._folder / f"{name}.npz")
 
 
 def _history(policy: State, sign: float) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from dsc.arrays import Floats, Ints
+from dsc.arrays import Floats, Ints, grouped
 from dsc.model.problem import Problem
 from dsc.model.program import Affine, Linear, Program
 from dsc.solvers.kernel.extensive_form import extensive_form
@@ -13,7 +13,7 @@ from dsc.solvers.kernel.matrices import Matrices
 def subtree_scenarios(problem: Problem) -> list[Ints]:
     """The scenarios under each child of the root."""
     order = np.argsort(problem.nodes[1], kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(problem.nodes[1][order])) + 1)
+    return grouped(order, problem.nodes[1])
 
 
 def by_subtree(problem: Problem) -> Problem:

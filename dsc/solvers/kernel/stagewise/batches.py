@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsc.arrays import Floats, Ints, Mask
+from dsc.arrays import Floats, Ints, Mask, grouped
 from dsc.solvers.kernel.stagewise.node import TOLERANCE, NodeLp, Plan, Refusal
 from dsc.solvers.kernel.stagewise.stage import Stage
 from dsc.solvers.tolerances import ROUNDING
@@ -61,7 +61,7 @@ def plan_all(
 
     order = np.argsort(layer.kind[realisations], kind="stable")
     credit = stage.credit
-    for group in np.split(order, np.flatnonzero(np.diff(layer.kind[realisations[order]])) + 1) if count else ():
+    for group in grouped(order, layer.kind[realisations]):
         lp, limit = stage.lp(int(realisations[group[0]])), len(refusals) + most_refusals
         bunches = lp.dense is not None and not (whole and layer.model.is_mip)
         sides = layer.sides[1][realisations[group]] - shift[group][:, layer.sides[0]]
@@ -73,7 +73,7 @@ def plan_all(
             if pool.count:
                 label = np.concatenate([pool.best(sides[at : at + _CHUNK])[0] for at in range(0, len(group), _CHUNK)])
         ranked = np.lexsort([np.where(np.abs(sides) < 1e20, sides, 0.0).sum(axis=1), label])
-        for waiting in np.split(group[ranked], np.flatnonzero(np.diff(label[ranked])) + 1):
+        for waiting in (group[places] for places in grouped(ranked, label)):
             while len(waiting) and len(refusals) < limit:
                 first, waiting = int(waiting[0]), waiting[1:]
                 plan, credit = solve(first), credit + _EARNED

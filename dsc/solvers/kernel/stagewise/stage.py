@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from dsc.arrays import Floats, Ints
+from dsc.arrays import Floats, Ints, grouped
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget
 from dsc.solvers.kernel.stagewise.layers import Layer
@@ -240,7 +240,7 @@ class Stage:
             order = np.lexsort([np.where(np.abs(sides) < 1e20, sides, 0.0).sum(axis=1), kinds])
             self._groups[future] = [
                 _Group(int(kinds[places[0]]), places, sides[places], layer.constant[children[places]])
-                for places in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)
+                for places in grouped(order, kinds)
             ]
         return self._groups[future]
 

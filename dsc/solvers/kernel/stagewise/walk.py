@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsc.arrays import Floats, Ints
+from dsc.arrays import Floats, Ints, grouped
 from dsc.model.process import distinct_rows
 from dsc.solvers.kernel.stagewise.batches import SAME_STATE, Plans, plan_all
 from dsc.solvers.kernel.stagewise.policy import Policy
@@ -109,7 +109,7 @@ def _erring(stage: Stage, nodes: _Nodes, values: Floats, slack: float) -> Ints:
     """The nodes at which a cut is most needed, those of each future in the order of their need."""
     assert stage.before is not None
     order, chosen = np.argsort(nodes.futures, kind="stable"), [nodes.futures[:0]]
-    for group in np.split(order, np.flatnonzero(np.diff(nodes.futures[order])) + 1) if len(order) else ():
+    for group in grouped(order, nodes.futures):
         errors = values[group] - stage.before.cuts(int(nodes.futures[group[0]])).value(nodes.states[group])
         group, errors = group[errors > slack], errors[errors > slack]
         if len(group) > 1:
