@@ -70,11 +70,12 @@ class Unlimited(Budget):
 
 
 class Shortened(Budget):
-    """Ends `reserve` seconds before another budget does."""
+    """Ends `reserve` seconds before another budget does, or at once when it is `halted`."""
 
     def __init__(self, main: Budget) -> None:
         super().__init__()
         self._main, self._started, self.reserve = main, main._started, 0.0
+        self.halted = False
 
     @property
     def stopped(self) -> bool:
@@ -82,7 +83,7 @@ class Shortened(Budget):
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self._main.remaining - self.reserve)
+        return 0.0 if self.halted else max(0.0, self._main.remaining - self.reserve)
 
     @property
     def overtime(self) -> Budget:

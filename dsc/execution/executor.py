@@ -66,6 +66,16 @@ class Threads(Inline):
         self._pool.shutdown(cancel_futures=True)
 
 
+class _Fewer:
+    def __init__(self, whole: Executor, workers: int) -> None:
+        self.workers, self.share, self.submit, self.wait = workers, whole.share, whole.submit, whole.wait
+
+
+def leaving_free(executor: Executor, workers: int) -> Executor:
+    """For work that is to leave so many cores to other work."""
+    return _Fewer(executor, executor.workers - workers) if executor.workers - workers > 1 else Inline()
+
+
 def gather(executor: Executor, futures: Iterable[Future[T]], check: Callable[[], None] = lambda: None) -> list[T]:
     """All results, in order. `check` may raise to give up the wait."""
     ordered = list(futures)

@@ -109,10 +109,10 @@ class Extension:
                 return Formula(outcome.operation, tuple(map(moved, outcome.arguments)))
             return self.linear(Form(outcome))
 
-        first_row = len(program.row_names)
+        first_row, column_names = len(program.row_names), (*program.column_names, *names)
         extended = replace(
             program,
-            column_names=tuple((*program.column_names, *names)[column] for column in order),
+            column_names=tuple(column_names[column] for column in order),
             row_names=(*program.row_names, *(row[0] for row in rows)),
             stage=np.append(program.stage, stages).astype(np.int64)[order],
             integer=np.append(program.integer, integer).astype(bool)[order],

@@ -18,6 +18,11 @@ def without_cost(problem: Problem) -> Problem:
     return problem.with_program(replace(problem.program, cost=problem.program.cost * 0.0))
 
 
+def with_linear_recourse(problem: Problem) -> Problem:
+    program = problem.program
+    return problem.with_program(replace(program, integer=program.integer & (program.stage == 0)))
+
+
 def with_design(problem: Problem, design: Floats) -> Problem:
     """The leading columns are fixed."""
     program = problem.program

@@ -8,10 +8,10 @@ import numpy as np
 from dsc.arrays import Floats, Ints
 from dsc.execution.budget import Unlimited
 from dsc.model.problem import Problem
-from dsc.solvers.evaluation import Evaluation, broken_place
+from dsc.solvers.evaluation import Evaluation
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.highs import leaving_threads_free
-from dsc.solvers.kernel.two_stage import first_stage
+from dsc.solvers.kernel.two_stage import broken_place, first_stage
 from dsc.solvers.plan import Plan, choose
 from dsc.solvers.result import Context, Gap, Result, State
 from dsc.solvers.rules import Rule, evaluate_by_rule
@@ -40,7 +40,7 @@ def _once(model: Scaled, plan: Plan, goal: Goal | None, given: Context) -> Resul
     verifier = Verifier(lens.problem, lens.goal, lens.context(given))
     for entrants in plan.rounds:
         verifier.take(run.round(entrants, verifier.known))
-        if verifier.settled or run.stopped or (run.finished and not verifier.doubts):
+        if verifier.settled or run.stopped or (run.finished and not verifier.doubts and not entrants[0].prelude):
             break
     return lens.result(verifier.result(run.notes, stopped=run.stopped, finished=run.finished))
 

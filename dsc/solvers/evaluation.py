@@ -15,15 +15,14 @@ from dsc.model.problem import Problem
 from dsc.model.process import Unlisted
 from dsc.model.transforms import after_design
 from dsc.solvers.kernel.bunching import bunched
-from dsc.solvers.kernel.checks import missed, shortfall
+from dsc.solvers.kernel.checks import shortfall
 from dsc.solvers.kernel.extensive_form import extensive_entries, extensive_form
 from dsc.solvers.kernel.matrices import Answer
 from dsc.solvers.kernel.recourse import Recourse, checked_costs
 from dsc.solvers.kernel.subtrees import subtree_scenarios
-from dsc.solvers.kernel.two_stage import SecondStage, first_stage
+from dsc.solvers.kernel.two_stage import SecondStage
 from dsc.solvers.kernel.whole import solve_matrices
 from dsc.solvers.result import Context, Gap
-from dsc.solvers.tolerances import ROUNDING, ROW_SHARE, WHOLE
 
 _BATCH_ENTRIES = 3_000_000
 _BATCH_SIZE = (10, 1000)
@@ -73,21 +72,6 @@ def scenario_batches(problem: Problem) -> list[Ints]:
     effort = max(1, len(program.entry_row)) * (100 if program.integer_recourse else 1)
     size = int(np.clip(_BATCH_ENTRIES // effort, *_BATCH_SIZE))
     return np.array_split(np.arange(problem.size), -(-problem.size // size))
-
-
-def broken_place(problem: Problem, design: Floats) -> tuple[str, int] | None:
-    """The kind and the place of a first-stage rule that a design breaks."""
-    first = first_stage(problem)
-    whole = np.where(np.asarray(first.integer), np.round(design), design)
-    sizes = np.abs(whole) * np.where(np.asarray(first.integer), ROUNDING / ROW_SHARE, 1.0)  # whole numbers are exact
-    for kind, broken in (
-        ("integer", np.abs(design - whole) > WHOLE),
-        ("bound", missed(whole, sizes, first.col_lower, first.col_upper)),
-        ("row", missed(first.matrix @ whole, abs(first.matrix) @ sizes, first.row_lower, first.row_upper)),
-    ):
-        if broken.any():
-            return kind, int(broken.argmax())
-    return None
 
 
 def evaluate_batch(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, budget: Budget) -> Evaluation:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dsc.errors import InputError
+from dsc.execution import mpi
 from dsc.model.problem import Problem
 from dsc.model.process import Unlisted, process_of
 from dsc.solvers.goals.expectations import require_solvable
 from dsc.solvers.goals.goal import Goal
+from dsc.solvers.goals.leading import leading_loss
 from dsc.solvers.kernel.extensive_form import extensive_entries
 from dsc.solvers.kernel.other_solvers import pyomo_solver
 from dsc.solvers.method import MANY_INTEGERS, Method
@@ -27,6 +29,8 @@ _STAGEWISE = ("nested", "sddp")
 _WIDE = 3  # children of a node
 _SHARING = 3  # nodes for each future, from which on a cut does the work of several
 _LARGE_SUBTREE_ENTRIES = 500_000
+_FEW_SCENARIOS = 3  # of which the mean scenario saves too little
+_MANY_SCENARIOS, _TINY_ENTRIES = 100, 100  # and the entries of each
 _FEW_CELLS = 24  # past which a partition's MILP is no longer small
 # A first turn is about what the extensive form might take: this work, and as much again for each
 _TURN_WORK, _TURN_ENTRIES = 4e8, 70_000  # square of so many entries
@@ -36,10 +40,12 @@ _TURN_WORK, _TURN_ENTRIES = 4e8, 70_000  # square of so many entries
 class Entrant:
     method: Method
     turn: float = math.inf  # the work of its first turn beside others. Each later one is longer
+    eager: bool = False  # with cores enough it starts at once, and else when the first has had its turn
     last_resort: bool = False  # it runs only while there is no design
+    prelude: bool = False  # the next round follows it in any case
 
 
-Round = tuple[Entrant, ...]  # these take turns
+Round = tuple[Entrant, ...]  # these run side by side, or take turns where there are too few workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +62,7 @@ class Plan:
 
     @property
     def first(self) -> Method:
-        return self.rounds[0][0].method
+        return next(first.method for first, *_ in self.rounds if not first.prelude)
 
     @property
     def spreads(self) -> bool:
@@ -112,21 +118,29 @@ def _automatic(problem: Problem, settings: Settings, goal: Goal | None) -> tuple
             if refusal
             else ("nested", f"{need}, and every node can be visited")
         )
-    if refusal := method_named("lshaped").refusal(problem, goal, settings.solver):
+    refusal = method_named("lshaped").refusal(problem, goal, settings.solver)
+    if refusal and method_named("dual").refusal(problem, goal, settings.solver):
         return "ef", f"no exact decomposition applies, as {refusal}" if goal is None else refusal
     small = (_SMALL_ENTRIES if problem.stages == 2 else _SMALL_TREE_ENTRIES) / (10 if program.integer_recourse else 1)
     if problem.branches == 1 or extensive_entries(problem) <= small:
         return "ef", "the problem is too small for decomposition to pay"
+    if goal and _has_many_tiny_scenarios(problem, goal) and leading_loss(problem, goal) is None:
+        return "ef", "the scenarios are tied together, and each is too small to be worth a solve of its own"
     if problem.stages > 2 and goal is None and not program.integer_recourse:
         # In a narrow tree a sampled path teaches little more than it costs.
         if problem.size >= _WIDE ** (problem.stages - 1) and process_of(problem)[0].sharing >= _SHARING:
             return "nested", "many nodes have the same future, and can share their cuts"
         if extensive_entries(problem) / problem.branches > _LARGE_SUBTREE_ENTRIES:
             return "nested", "the root's subtrees are too large to solve whole"
-    if program.integer_recourse and program.design_size > MANY_INTEGERS:
+    if _is_listable(problem, goal, settings):
+        return "dual", "the integer recourse splits into blocks that are small enough to list"
+    if refusal:
+        return "dual", "the recourse is integer, and the first stage is not"
+    if program.integer_recourse and program.design_size > MANY_INTEGERS and problem.stages > 2:
         return "ef", "the recourse is integer, and the first stage too large to search exactly"
     integers = int(program.integer.sum())
-    if integers > MANY_INTEGERS and not method_named("partition").refusal(problem, goal, settings.solver):
+    many = integers > MANY_INTEGERS and problem.branches > _FEW_SCENARIOS
+    if many and not method_named("partition").refusal(problem, goal, settings.solver):
         return "partition", f"the first stage has {integers:,} integers, and a mean scenario bounds the recourse"
     parts = f"{problem.size:,} scenarios" if problem.stages == 2 else f"the root's {problem.branches:,} subtrees"
     if program.integer_recourse:
@@ -139,25 +153,57 @@ def _rounds(name: str, problem: Problem, settings: Settings, goal: Goal | None) 
     whole, cuts = Entrant(method_named("ef")), Entrant(method_named("lshaped"))
     rescue = ((replace(whole, last_resort=entries > _MEDIUM_ENTRIES),),) if entries <= _LARGE_ENTRIES else ()
     if name in _STAGEWISE:
-        first = (Entrant(_stagewise(name, settings)),)
+        own = (Entrant(_stagewise(name, settings)),)
         if _needs_stages(problem, settings):
-            return (first,)
-        return (first, *rescue) if rescue or cuts.method.refusal(problem, goal, settings.solver) else (first, (cuts,))
+            return (own,)
+        return (own, *rescue) if rescue or cuts.method.refusal(problem, goal, settings.solver) else (own, (cuts,))
     # With nothing for its scenarios to agree on, progressive hedging is the extensive form.
     if name == "ef" or (name == "ph" and (problem.branches == 1 or not problem.program.design_size)):
         # mpi-sppy copies a node's variables into each of its scenarios, which a tree of any size cannot afford.
         by_mpisppy = asked and name == "ef" and goal is None and problem.stages == 2
         before = ((Entrant(method_named("ef", by_mpisppy=True)),),) if by_mpisppy else ()
         after = () if cuts.method.refusal(problem, goal, settings.solver) else ((cuts,),)
+        if after and not asked and problem.program.integer.any() and _has_many_tiny_scenarios(problem, goal):
+            return ((replace(whole, turn=2 * _TURN_WORK), replace(cuts, turn=_TURN_WORK, eager=True)),)
         return (*before, (whole,), *after)
-    if name not in ("lshaped", "partition"):
+    if name == "ph" and entries > _SMALL_ENTRIES / 10 and not mpi.joinable() and _is_listable(problem, goal, settings):
+        # Hedging's own bound takes a MILP for each bundle in each round, and stays far off.
+        return ((Entrant(method_named("dual", prelude=True), prelude=True),), (Entrant(method_named(name)),), *rescue)
+    if name not in ("lshaped", "partition", "dual"):
         return ((Entrant(method_named(name)),), *rescue)
-    decomposed: tuple[Round, ...] = ((cuts,), *rescue)
-    if rescue and problem.program.integer.sum() > MANY_INTEGERS and not problem.program.integer_recourse:
-        # Among many integers neither way's work can be foreseen, so they take turns.
+    first = Entrant(method_named("dual")) if name == "dual" else cuts
+    decomposed: tuple[Round, ...] = ((first,), *rescue)
+    if rescue and _is_unforeseeable(name, problem, settings):
         turn = _TURN_WORK * (1 + (entries / _TURN_ENTRIES) ** 2)
-        race = (replace(cuts, turn=turn), replace(whole, turn=2 * turn))
-        decomposed = (race[::-1] if name == "partition" and entries <= _QUICK_ENTRIES else race,)
-    if name == "lshaped":
+        quick = entries <= _QUICK_ENTRIES and (name == "partition" or not asked)
+        race = (replace(first, turn=turn, eager=True), replace(whole, turn=2 * turn, eager=quick))
+        cuts_suit = name == "lshaped" and not problem.program.integer_recourse and problem.branches > _FEW_SCENARIOS
+        decomposed = (race[::-1] if quick and not cuts_suit else race,)
+    if name != "partition":
         return decomposed
     return ((Entrant(method_named(name) if asked else method_named(name, most_cells=_FEW_CELLS)),), *decomposed)
+
+
+def _has_many_tiny_scenarios(problem: Problem, goal: Goal | None) -> bool:
+    """Under a goal, whose rows make the extensive form far harder than its size says."""
+    entries = extensive_entries(problem)
+    tiny = entries <= min(_QUICK_ENTRIES, _TINY_ENTRIES * problem.size)
+    return goal is not None and problem.size >= _MANY_SCENARIOS and tiny
+
+
+def _is_listable(problem: Problem, goal: Goal | None, settings: Settings) -> bool:
+    if not problem.program.integer_recourse or method_named("dual").refusal(problem, goal, settings.solver):
+        return False
+    from dsc.solvers.methods.dual.listing import can_be_listed
+
+    return can_be_listed(scaled(problem).problem)
+
+
+def _is_unforeseeable(name: str, problem: Problem, settings: Settings) -> bool:
+    """Whether a decomposition may be far slower than the extensive form, as well as far faster."""
+    program = problem.program
+    if not program.integer_recourse:
+        return int(program.integer.sum()) > MANY_INTEGERS
+    if extensive_entries(problem) > _QUICK_ENTRIES:
+        return False
+    return not _is_listable(problem, None, settings) if name == "dual" else program.design_size > MANY_INTEGERS

@@ -73,6 +73,10 @@ class Work:
         return self.done >= self.limit
 
 
+def no_rival() -> tuple[Floats | None, float]:
+    return None, math.inf
+
+
 @dataclass(frozen=True)
 class Context:
     gap: Gap = Gap()
@@ -80,6 +84,7 @@ class Context:
     executor: Executor = field(default_factory=Inline)
     on_bounds: Callable[[float, float], None] = lambda cost, bound: None
     on_incumbent: Callable[[Floats, float], None] = lambda design, cost: None
+    rival: Callable[[], tuple[Floats | None, float]] = no_rival  # the best design and cost of the methods beside it
     solver: str = "highs"
     ranks: int | None = None
     resume: State | None = None  # what an earlier solve of this problem by this method saved

@@ -5,7 +5,7 @@ With a nested risk it is run stage by stage. Otherwise it is the goal itself, an
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -18,25 +18,32 @@ from dsc.execution.budget import Budget, OutOfTime
 from dsc.model.problem import Problem
 from dsc.model.process import Unlisted
 from dsc.model.transforms import after_design
-from dsc.solvers.evaluation import Evaluation, Fate, broken_place, evaluate_batch, evaluate_in_stages, scenario_batches
+from dsc.solvers.evaluation import Evaluation, Fate, evaluate_batch, evaluate_in_stages, scenario_batches
 from dsc.solvers.goals.expectations import as_expectations, solve_whole
 from dsc.solvers.goals.goal import Goal, Loss, Measure, Term
 from dsc.solvers.goals.leading import ceilings, leading_loss, operated
 from dsc.solvers.goals.losses import loss_unit
-from dsc.solvers.methods.lshaped import LShaped, joint_plans
+from dsc.solvers.kernel.two_stage import broken_place
+from dsc.solvers.methods.lshaped import JointPlans, LShaped
 from dsc.solvers.result import Context, Gap
 from dsc.solvers.tolerances import LIMIT_SHARE, TYPICAL
 
 Rule = Mapping[str, Any]
-_WHOLE_ENTRIES = 200_000  # up to here a fixed design's coupled scenarios are solved as one LP
+_WHOLE_ENTRIES = 30_000  # up to here a fixed design's coupled scenarios are solved as one LP
 # An optimal design sits right on its limits, where rounding alone can leave the solver no plan or no verdict.
 _EASINGS = (0.0, LIMIT_SHARE / 1000, LIMIT_SHARE / 10)
 
 
-def rule_for(problem: Problem, goal: Goal, worst: Mapping[Loss, float]) -> dict[str, Any]:
-    """`worst` are the levels to which the solve held the goal's losses."""
+def rule_for(
+    problem: Problem, goal: Goal, worst: Mapping[Loss, float], reached: Sequence[float] | None = None
+) -> dict[str, Any]:
+    """`worst` are the levels to which the solve held the goal's losses, and `reached` the values of its measures."""
     if problem.stages > 2 or (lead := leading_loss(problem, goal)) is None:
-        return {"goal": goal.as_data()}
+        measures = list(goal.measures)
+        for place, (measure, value) in enumerate(zip(measures, reached or (), strict=False)):
+            if (used := min(value - measure.limit, measure.slack)) > 0:
+                measures[place] = replace(measure, limit=measure.limit + used, slack=measure.slack - used)
+        return {"goal": replace(goal, measures=tuple(measures)).as_data()}
     held = [[loss.outcome, loss.sign, level] for loss, level in ceilings(problem, goal, lead, worst)]
     return {"lead": [lead.outcome, lead.sign], "ceilings": held}
 
@@ -62,49 +69,54 @@ def evaluate_by_rule(
         gap = Gap(0.0, gap.absolute / 10) if rule.get("exact") else gap
         return evaluate_batch(operated(problem, Loss(*rule["lead"]), held), design, scenarios, gap, budget)
     fixed, goal = after_design(problem, design), Goal.from_data(rule["goal"])
-    context = Context(Gap(gap.relative / 100, gap.absolute / 100), budget)
-    if (outcomes := _together(fixed, goal, context)) is None:
+    own = Measure("", 1.0, (Term(1.0, "mean", Loss(next(iter(problem.program.outcomes)), problem.program.sign)),))
+    goal, context = (
+        replace(goal, measures=(*goal.measures, own)),
+        Context(Gap(gap.relative / 100, gap.absolute / 100), budget),
+    )
+    together = _Together(fixed, goal, context)
+    if (outcomes := together.outcomes(goal)) is None:
         return Evaluation.all(Fate.INFEASIBLE, scenarios, count)
     # Scenarios that no measure looks at, such as those outside a tail, are still run as well as they can be.
-    reached = [m.value(outcomes, problem.probabilities) for m in goal.measures]
-    kept = [
-        replace(m, weight=0.0, limit=v, floor=-math.inf)
-        for m, v in zip(goal.measures, reached, strict=True)
-        if m.active
-    ]
-    own = Term(1.0, "mean", Loss(next(iter(outcomes)), problem.program.sign))
-    if not any(m.weight and own in [replace(t, weight=1.0) for t in m.terms] for m in goal.measures):
+    if not any(m.weight and own.terms[0] in [replace(t, weight=1.0) for t in m.terms] for m in goal.measures):
+        kept = [
+            replace(m, weight=0.0, limit=m.value(outcomes, problem.probabilities), floor=-math.inf) if m.active else m
+            for m in goal.measures[:-1]
+        ]
         with suppress(OutOfTime, SolverError):
-            tidied = Goal((*kept, Measure("", 1.0, (own,), 1.0)))
-            outcomes = _together(fixed, tidied, context, _EASINGS[:2]) or outcomes
+            outcomes = together.outcomes(Goal((*kept, replace(own, weight=1.0))), _EASINGS[:2]) or outcomes
     return Evaluation(scenarios, np.full(len(scenarios), Fate.SOLVED, dtype=np.int8), np.array(list(outcomes.values())))
 
 
-def _together(
-    fixed: Problem, goal: Goal, context: Context, easings: tuple[float, ...] = _EASINGS
-) -> dict[str, Floats] | None:
-    """None if no plans keep to the goal's limits."""
+class _Together:
+    """Solves all scenarios at once for a fixed design, under goals over the same measures."""
 
-    def eased(measure: Measure, share: float) -> Measure:
-        if not share or measure.limit == math.inf or any(term.measure == "risk" for term in measure.terms):
-            return measure
-        floor = TYPICAL * sum(term.weight * loss_unit(fixed, term.loss) for term in measure.terms)
-        return replace(measure, limit=measure.limit + share * max(abs(measure.limit), floor))
+    def __init__(self, fixed: Problem, goal: Goal, context: Context) -> None:
+        self._fixed, self._context = fixed, context
+        large = fixed.size * len(fixed.program.entry_row) > _WHOLE_ENTRIES
+        self._joint = JointPlans(fixed, context) if large and not LShaped().refusal(fixed, goal, "highs") else None
 
-    for share in easings:
-        model = as_expectations(
-            fixed, replace(goal, measures=tuple(eased(m, share) for m in goal.measures)), context.budget
-        )
-        columns = None
-        if fixed.size * len(fixed.program.entry_row) > _WHOLE_ENTRIES and not LShaped().refusal(fixed, goal, "highs"):
+    def outcomes(self, goal: Goal, easings: tuple[float, ...] = _EASINGS) -> dict[str, Floats] | None:
+        """None if no plans keep to the goal's limits."""
+        context = self._context
+        goals = [replace(goal, measures=tuple(self._eased(m, share) for m in goal.measures)) for share in easings]
+        for eased in goals:
             with suppress(SolverError):
-                columns = joint_plans(model, goal.constant, context)
-        if columns is None:
+                if self._joint is not None and (found := self._joint.outcomes(eased)) is not None:
+                    return found
+        for eased in goals:
+            model = as_expectations(self._fixed, eased, context.budget)
             answer, columns = solve_whole(model, context, goal.constant)
             if answer.verdict == "open":
                 context.budget.check()
-        if columns is not None:
-            return model.outcomes(columns)
-    if answer.verdict != "infeasible":
-        raise SolverError(answer.trouble or "The recourse is unbounded.")
-    return None
+            if columns is not None:
+                return model.outcomes(columns)
+        if answer.verdict != "infeasible":
+            raise SolverError(answer.trouble or "The recourse is unbounded.")
+        return None
+
+    def _eased(self, measure: Measure, share: float) -> Measure:
+        if not share or measure.limit == math.inf or any(term.measure == "risk" for term in measure.terms):
+            return replace(measure, slack=0.0)
+        floor = TYPICAL * sum(term.weight * loss_unit(self._fixed, term.loss) for term in measure.terms)
+        return replace(measure, limit=measure.limit + share * max(abs(measure.limit), floor), slack=0.0)

@@ -11,11 +11,11 @@ from dsc.errors import SolverError
 from dsc.execution.budget import Budget, OutOfTime
 from dsc.execution.executor import gather
 from dsc.model.problem import Problem
-from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate, broken_place
+from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate
 from dsc.solvers.goals.goal import Goal, Term
 from dsc.solvers.goals.losses import loss_unit
 from dsc.solvers.kernel.extensive_form import extensive_entries
-from dsc.solvers.kernel.two_stage import first_stage
+from dsc.solvers.kernel.two_stage import broken_place, first_stage
 from dsc.solvers.method import Progress
 from dsc.solvers.result import Context, Gap, Result, Status
 from dsc.solvers.rules import Rule, evaluate_by_rule, rule_batches, rule_for
@@ -124,7 +124,7 @@ class Verifier:
         design = np.where(np.asarray(first.integer), np.round(report.design), report.design) + 0.0
         own, rule = np.append(first.cost * design, first.constant), report.rule
         if goal is not None and rule is None:
-            rule = rule_for(problem, goal, report.worst)
+            rule = rule_for(problem, goal, report.worst, report.values)
         claimed = replace(report, design=design, rule=rule, evaluated=True, planned=True)
         size = abs(report.cost) if goal else float(np.abs(own).sum() + abs(report.cost - own.sum()))
         if self._stands(report):
@@ -149,14 +149,18 @@ class Verifier:
     def _stands(self, report: Progress) -> bool:
         """Whether the method's own checked plans may stand for an evaluation."""
         problem = self._problem
-        if self._goal is not None or report.rule is not None:
-            return report.rule is not None
-        if not problem.program.integer_recourse:
-            return report.evaluated and extensive_entries(problem) > _CHEAP_ENTRIES
-        hard = problem.branches < _FEW_BRANCHES and self._context.budget.remaining > 0
+        if report.rule is not None:
+            return True
+        large = report.evaluated and extensive_entries(problem) > _CHEAP_ENTRIES
         bound = max(each.bound for each in self._reports)
-        if report.planned and report.cost - bound <= _EVALUATION_GAP * abs(report.cost):
-            return report.evaluated or hard  # no plan for this design can be much better
+        near = report.planned and report.cost - bound <= _EVALUATION_GAP * abs(report.cost)  # no plan is much better
+        if self._goal is not None:
+            return large and near
+        if not problem.program.integer_recourse:
+            return large
+        hard = problem.branches < _FEW_BRANCHES and self._context.budget.remaining > 0
+        if near:
+            return report.evaluated or hard
         return report.evaluated and self._context.gap.relative <= _EVALUATION_GAP
 
     def _outcomes(self, design: Floats, rule: Rule | None, planned: bool = False) -> dict[str, Floats]:

@@ -19,7 +19,7 @@ from dsc.solvers.kernel.extensive_form import extensive_form
 from dsc.solvers.kernel.highs import Highs, cost_scale, leaving_threads_free
 from dsc.solvers.kernel.matrices import Answer
 from dsc.solvers.kernel.whole import solve_matrices
-from dsc.solvers.result import Context
+from dsc.solvers.result import Context, no_rival
 from dsc.solvers.tolerances import ROUNDING
 
 _LARGEST_LIMIT = 1e4
@@ -158,5 +158,5 @@ def solve_whole(
         row_upper=np.append(base.row_upper, -constants[held] / units),
         start=start,
     )
-    answer = solve_matrices(matrices, replace(context, on_incumbent=lambda design, cost: None))
+    answer = solve_matrices(matrices, replace(context, on_incumbent=lambda design, cost: None, rival=no_rival))
     return answer, None if answer.values is None else answer.values[form.columns]

@@ -13,7 +13,6 @@ from dsc.solvers.kernel.highs import Verdict
 from dsc.solvers.kernel.proofs import has_improving_ray, infeasibility
 from dsc.solvers.kernel.recourse import CHUNK, Recourse, checked_costs
 from dsc.solvers.kernel.two_stage import SecondStage
-from dsc.solvers.result import Context, Gap
 
 _cache = threading.local()
 
@@ -50,7 +49,7 @@ class Batch:
 
     duals: Duals
     verdict: Verdict
-    bases: Ints | None  # where each solve ended, if the caller keeps them
+    bases: Ints | None  # where each of those solves ended, if the caller keeps them; zeros if that is not known
     costs: Floats  # of the plans that were checked and hold; NaN for any other
     ray: Duals | None = None  # positive at this design, and at most zero at any that the scenario can live with
 
@@ -60,13 +59,15 @@ def solve_batch(
 ) -> Batch:
     """`bases` has a row per scenario to start from, all zeros where there is none yet."""
     recourse = _warm_solver(stage)
-    if bases is not None or not (bunches := bunched(recourse, design, scenarios, budget)).settled.any():
+    if not (bunches := bunched(recourse, design, scenarios, budget)).settled.any():
         return solve_with(recourse, design, scenarios, bases, budget, check=check)
     done = scenarios[bunches.settled]
     settled = _as_functions(stage, design, done, bunches.values @ stage.cost.base, bunches.duals, priced=True)
     costs = checked_costs(stage, design, done, bunches.values) if check else np.full(len(done), np.nan)
-    rest = solve_with(recourse, design, scenarios[~bunches.settled], None, budget, check=check)
-    return replace(rest, duals=Duals.join(settled, rest.duals), costs=np.append(costs, rest.costs))
+    left = ~bunches.settled
+    rest = solve_with(recourse, design, scenarios[left], None if bases is None else bases[left], budget, check=check)
+    ends = None if rest.bases is None else np.vstack([np.zeros((len(done), rest.bases.shape[1]), np.int32), rest.bases])
+    return replace(rest, duals=Duals.join(settled, rest.duals), costs=np.append(costs, rest.costs), bases=ends)
 
 
 def solve_with(
@@ -93,10 +94,13 @@ def solve_with(
         if kept is not None:
             kept.extend(table)
 
+    recourse.starts.begin(design)
     for place, scenario in enumerate(recourse.each(design, scenarios)):
-        if bases is not None and bases[place].any():
+        own, pivots = bases is not None and recourse.starts.own and bool(bases[place].any()), highs.pivots
+        if own and bases is not None:
             highs.set_basis(bases[place])
         verdict = highs.run(budget) if budget.remaining else "stopped"
+        recourse.starts.count(highs.pivots - pivots, own=own)
         if verdict in ("infeasible", "unbounded"):
             verdict, ray = _confirmed(recourse, design, scenario, verdict, budget)
         if verdict != "optimal":
@@ -112,7 +116,7 @@ def solve_with(
     if plans:
         check_plans()
     found = _as_functions(stage, design, scenarios[: len(values)], np.array(values), duals, priced=True)
-    return Batch(found, verdict, bases, costs[: len(values)], ray)
+    return Batch(found, verdict, None if bases is None else bases[: len(values)], costs[: len(values)], ray)
 
 
 def _confirmed(
@@ -135,25 +139,6 @@ def _confirmed(
     except OutOfTime:
         return "stopped", None
     raise SolverError(f"HiGHS called a scenario {claim}, and that could not be confirmed.")
-
-
-def solve_integer_batch(
-    stage: SecondStage, design: Floats, scenarios: Ints, gap: float, budget: Budget
-) -> tuple[Floats, Floats] | None:
-    """Each scenario's cost and bound with its integers kept: infinite from an infeasible one on, None if stopped."""
-    recourse, context = Recourse(stage, relax=False, mip_rel_gap=0.0, mip_abs_gap=gap), Context(Gap(0.0, gap), budget)
-    costs, bounds = np.full(len(scenarios), np.inf), np.full(len(scenarios), np.inf)
-    for place, scenario in enumerate(recourse.each(design, scenarios)):
-        try:
-            whole = recourse.whole_solution(design, scenario, context)
-        except OutOfTime:
-            return None
-        if whole.verdict == "infeasible":
-            break
-        if whole.values is None:
-            raise SolverError(whole.trouble or "A scenario is unbounded, though its relaxation is not.")
-        costs[place], bounds[place] = whole.cost, whole.bound
-    return costs, bounds
 
 
 def _warm_solver(stage: SecondStage) -> Recourse:

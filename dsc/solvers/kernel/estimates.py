@@ -35,6 +35,7 @@ class Estimates:
     constant: float
     slacks: Floats | float = 0.0  # by which a design may pass the limits
     mean_bounds: tuple[MeanBound, ...] = ()
+    grouping: sparse.csr_array | None = None  # estimate by scenario, where the cuts are just these sums
 
 
 def group_means(problem: Problem, first: Matrices) -> Estimates:
@@ -55,4 +56,5 @@ def group_means(problem: Problem, first: Matrices) -> Estimates:
         first.cost,
         first.constant,
         mean_bounds=(MeanBound(Linear(later, cost.constant * 0.0), 0.0, tuple(range(count))),),
+        grouping=grouping,
     )

@@ -25,6 +25,7 @@ _VERDICTS: dict[Any, Verdict] = {
     _STATUS.kUnbounded: "unbounded",
     _STATUS.kTimeLimit: "stopped",
     _STATUS.kInterrupt: "stopped",
+    _STATUS.kSolutionLimit: "stopped",
 }
 # Tried in turn when a solve ends without a verdict, as a warm start on a badly scaled LP can.
 _RESCUES: list[dict[str, Any]] = [
@@ -44,10 +45,17 @@ _BRANCH_ONLY = {
     "mip_allow_restart": False,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
+# On a small MILP, strong branching and a large pool of cuts also cost more time than they save.
+LEAN_SEARCH: dict[str, Any] = _BRANCH_ONLY | {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
+}
 RESOLVING: dict[str, Any] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 STRICT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 # An LP that takes more pivots than this is going round in circles.
 _LEAST_PIVOTS, _PIVOTS_PER_LINE = 20_000, 50
+_WORTH_TAKING = 1e-4  # of the cost, by which another method's design must be better
 _MOST_IPM_STEPS = 1000
 _MOST_IDLE_POLLS = 100_000
 # Work is counted in pivots times the matrix's entries, and these put the other steps on that scale.
@@ -87,6 +95,7 @@ class Highs:
         self._scale = scale
         self.set(output_flag=False, threads=1, small_matrix_value=1e-12, **options)
         self.is_mip, self._limited = model.is_mip, False
+        self.pivots = 0  # of all its LP solves
         matrix = sparse.csc_array(model.matrix)
         rows, columns = matrix.shape
         pivots = min(_LEAST_PIVOTS + _PIVOTS_PER_LINE * (rows + columns), 2**31 - 1)
@@ -141,6 +150,7 @@ class Highs:
             # Other code in this thread has sized HiGHS's scheduler for another thread count.
             highspy.Highs.resetGlobalScheduler(True)
             self._highs.run()
+        self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
         return self._highs.getModelStatus()
 
     def refactor(self) -> None:
@@ -207,6 +217,21 @@ class Highs:
             listener(np.array(event.data_out.mip_solution), event.data_out.objective_function_value / self._scale)
 
         self._highs.cbMipImprovingSolution.subscribe(tell)
+
+    def take_designs(self, rival: Callable[[], tuple[Floats | None, float]]) -> None:
+        """Has a MIP's search complete the leading columns of a cheaper solution, once for each."""
+        scale, tried = self._scale, [math.inf]
+
+        def offer(event: Any) -> None:
+            design, cost = rival()
+            if design is not None and cost + _WORTH_TAKING * abs(cost) < min(
+                tried[0], event.data_out.mip_primal_bound / scale
+            ):
+                tried[0] = cost
+                event.data_in.setSolution(np.arange(len(design), dtype=np.int32), design)
+                event.data_in.repairSolution()
+
+        self._highs.cbMipUserSolution.subscribe(offer)
 
     @property
     def objective(self) -> float:
@@ -283,8 +308,8 @@ class Highs:
         )
 
     def set_entries(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-            self._require(self._highs.changeCoeff(row, column, value), "change a coefficient")
+        for status in set(map(self._highs.changeCoeff, rows.tolist(), columns.tolist(), values.tolist())):
+            self._require(status, "change a coefficient")
 
     def set_integer(self, columns: Ints, integer: bool) -> None:
         """Makes the model a MIP in these columns, or an LP again."""
@@ -300,6 +325,10 @@ class Highs:
         starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
         entries = (len(rows), starts, columns.astype(np.int32), matrix[rows, columns])
         self._require(self._highs.addRows(len(matrix), lower, upper, *entries), "add rows")
+
+    def add_sparse_rows(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
+        entries = (rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data)
+        self._require(self._highs.addRows(len(lower), lower, upper, *entries), "add rows")
 
     def add_capped_rows(self, columns: Ints, matrix: Floats, upper: Floats) -> None:
         """Rows with an entry in each of these columns, and no lower side."""

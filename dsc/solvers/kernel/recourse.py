@@ -19,12 +19,39 @@ from dsc.solvers.result import Context
 from dsc.solvers.tolerances import FEASIBLE, NEGLIGIBLE
 
 _PRESOLVE_ROWS = 5000
+_RESTORING_PIVOTS = 4  # what it costs to take up a basis
 CHUNK = 128  # scenarios whose numbers are worked out together
+
+
+class Starts:
+    """Whether a scenario should start from the basis that it is given, or from that of the scenario before it.
+
+    Its own is better by far once designs move little, and worse after a long step. Pivots tell which.
+    """
+
+    def __init__(self) -> None:
+        self._chained, self._design = np.inf, b""
+        self._own_pivots = self._own_tries = 0
+
+    def begin(self, design: Floats) -> None:
+        if (key := design.tobytes()) != self._design:
+            self._design, self._own_pivots, self._own_tries = key, 0, 0
+
+    @property
+    def own(self) -> bool:
+        return self._own_pivots + _RESTORING_PIVOTS * self._own_tries <= self._chained * (self._own_tries + 1)
+
+    def count(self, pivots: int, *, own: bool) -> None:
+        if own:
+            self._own_pivots, self._own_tries = self._own_pivots + pivots, self._own_tries + 1
+        else:
+            self._chained = pivots if self._chained == np.inf else (3 * self._chained + pivots) / 4
 
 
 class Recourse:
     def __init__(self, stage: SecondStage, *, relax: bool, **options: Any) -> None:
-        self.stage = stage
+        self.stage, self.starts = stage, Starts()
+        self.bunching_pause = self.bunching_failures = 0  # calls to sit out, after those in a row that did not pay
         self._integer = np.zeros_like(stage.integer) if relax else stage.integer
         self._random_costs = np.flatnonzero(stage.cost.random)
         self._random_columns = np.flatnonzero(stage.col_lower.random | stage.col_upper.random)

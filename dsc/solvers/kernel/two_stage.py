@@ -10,7 +10,9 @@ from dsc.arrays import Floats, Ints, Mask
 from dsc.model.problem import Problem
 from dsc.model.program import Affine
 from dsc.model.transforms import INFINITE
+from dsc.solvers.kernel.checks import missed
 from dsc.solvers.kernel.matrices import Matrices, whole_bounds
+from dsc.solvers.tolerances import ROUNDING, ROW_SHARE, WHOLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,21 @@ def first_stage(problem: Problem) -> Matrices:
     )
 
 
+def broken_place(problem: Problem, design: Floats) -> tuple[str, int] | None:
+    """The kind and the place of a first-stage rule that a design breaks."""
+    first = first_stage(problem)
+    whole = np.where(np.asarray(first.integer), np.round(design), design)
+    sizes = np.abs(whole) * np.where(np.asarray(first.integer), ROUNDING / ROW_SHARE, 1.0)  # whole numbers are exact
+    for kind, broken in (
+        ("integer", np.abs(design - whole) > WHOLE),
+        ("bound", missed(whole, sizes, first.col_lower, first.col_upper)),
+        ("row", missed(first.matrix @ whole, abs(first.matrix) @ sizes, first.row_lower, first.row_upper)),
+    ):
+        if broken.any():
+            return kind, int(broken.argmax())
+    return None
+
+
 class SecondStage:
     """The recourse of every scenario. Its cost leaves out the objective's constant, which `first_stage` holds."""
 
@@ -89,15 +106,24 @@ class SecondStage:
         return self.row_lower.at(features) - used, self.row_upper.at(features) - used
 
     @cached_property
+    def linking(self) -> Ints:
+        """The design's columns that the recourse sees."""
+        return np.union1d(self.technology.fixed.indices, self.technology.columns).astype(np.int64)
+
+    @cached_property
     def bound_features(self) -> Ints:
         """The features that move a row or column bound."""
         sides = (self.row_lower, self.row_upper, self.col_lower, self.col_upper)
         return np.unique(np.concatenate([side.slope.indices for side in sides]))
 
     @cached_property
+    def has_finite_data(self) -> bool:
+        return bool((np.abs(self.features[:, self.bound_features]) < INFINITE).all())
+
+    @cached_property
     def shares_rays(self) -> bool:
         """Whether one scenario's proof of infeasibility gives a valid cut for all."""
-        return not len(self.recourse.rows) and bool((np.abs(self.features[:, self.bound_features]) < INFINITE).all())
+        return not len(self.recourse.rows) and self.has_finite_data
 
     @cached_property
     def shares_duals(self) -> bool:

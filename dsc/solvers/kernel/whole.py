@@ -16,7 +16,7 @@ from dsc.solvers.kernel.highs import STRICT, Highs, cost_scale
 from dsc.solvers.kernel.matrices import Answer, Matrices
 from dsc.solvers.kernel.other_solvers import solve_with
 from dsc.solvers.kernel.proofs import has_improving_ray, infeasibility
-from dsc.solvers.result import Context, Gap
+from dsc.solvers.result import Context, Gap, no_rival
 from dsc.solvers.tolerances import CROSSING, FEASIBLE, NEGLIGIBLE, RESOLUTION
 
 _LP_WAYS: tuple[dict[str, Any], ...] = (
@@ -102,6 +102,8 @@ def _solve_once(model: Matrices, context: Context, options: dict[str, Any]) -> t
     highs = Highs(model, cost_scale(model.cost), mip_rel_gap=gap.relative, mip_abs_gap=gap.absolute, **options)
     highs.watch(context.budget, context.work, context.on_bounds)
     highs.on_improvement(context.on_incumbent)
+    if context.rival is not no_rival:
+        highs.take_designs(context.rival)
     verdict = highs.run(context.budget)
     if verdict == "optimal" and not highs.is_mip:
         gain = possible_gain(model, highs.values(), highs.row_duals())

@@ -10,6 +10,7 @@ _HOMES = {
     "ph": "hedging.ProgressiveHedging",
     "lshaped": "lshaped.LShaped",
     "partition": "partition.Partition",
+    "dual": "dual.Dual",
     "nested": "nested.NestedBenders",
     "sddp": "sddp.Sddp",
     "rolling": "rolling.Rolling",

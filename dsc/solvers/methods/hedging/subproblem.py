@@ -6,20 +6,12 @@ import numpy as np
 
 from dsc.execution.budget import OutOfTime
 from dsc.solvers.kernel.checks import holds, shortfall
-from dsc.solvers.kernel.highs import Highs
+from dsc.solvers.kernel.highs import LEAN_SEARCH, Highs
 from dsc.solvers.kernel.matrices import Answer, Matrices
 from dsc.solvers.kernel.whole import polished, solve_matrices
 from dsc.solvers.result import Context
 
 _WATCHED_ENTRIES = 100_000  # a smaller LP ends soon enough without being polled for a request to stop
-# On a bundle, HiGHS's heuristics, strong branching and large pool of cuts cost more time than they save.
-_LEAN_SEARCH = {
-    "mip_allow_restart": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_pool_soft_limit": 1,
-    "mip_pscost_minreliable": 0,
-    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
-}
 
 
 class Subproblem:
@@ -50,7 +42,7 @@ class Subproblem:
     def _branch(self, variant: Matrices, context: Context) -> Answer:
         gap, scale = context.gap, self._scale
         scaled = replace(variant, cost=variant.cost * scale, constant=variant.constant * scale)
-        highs = Highs(scaled, mip_rel_gap=gap.relative, mip_abs_gap=gap.absolute * scale, **_LEAN_SEARCH)
+        highs = Highs(scaled, mip_rel_gap=gap.relative, mip_abs_gap=gap.absolute * scale, **LEAN_SEARCH)
         highs.watch(context.budget, context.work)
         if highs.run(context.budget) == "optimal":
             cost, values = polished(variant, highs.values(), context.budget)

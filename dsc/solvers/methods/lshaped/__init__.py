@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,18 +12,21 @@ from dsc.arrays import Floats
 from dsc.execution.budget import OutOfTime
 from dsc.model.problem import Problem
 from dsc.model.transforms import recession_problem, without_cost
-from dsc.solvers.goals.expectations import Expectations, as_expectations
-from dsc.solvers.goals.goal import Goal
+from dsc.solvers.goals.goal import Goal, Loss
 from dsc.solvers.goals.leading import held_losses, leading_loss, led
 from dsc.solvers.goals.losses import loss_unit
 from dsc.solvers.kernel.subtrees import by_subtree
 from dsc.solvers.kernel.two_stage import first_stage
 from dsc.solvers.method import GivesUp, Job, Method, Progress, Steps
-from dsc.solvers.methods.lshaped.coupled import CoupledOracle
-from dsc.solvers.methods.lshaped.master import Stalled
+from dsc.solvers.methods.lshaped.coupled.budgets import budgeted
+from dsc.solvers.methods.lshaped.coupled.oracle import CoupledOracle
+from dsc.solvers.methods.lshaped.coupled.search import CoupledSearch
+from dsc.solvers.methods.lshaped.master import Box, Stalled
 from dsc.solvers.methods.lshaped.oracle import Infeasible, Oracle, UnboundedIfFeasible
+from dsc.solvers.methods.lshaped.sampling import Builder, started
 from dsc.solvers.methods.lshaped.search import Search, WrongCut
-from dsc.solvers.result import Context, Gap
+from dsc.solvers.methods.lshaped.tenders import Tendered, tendered
+from dsc.solvers.result import Context, Gap, State, no_rival
 from dsc.solvers.scaling.lens import Lens
 from dsc.solvers.tolerances import CROSSING
 
@@ -59,13 +62,13 @@ class LShaped(Method):
         return None
 
     def resumes(self, problem: Problem, goal: Goal | None) -> bool:
-        return goal is None or leading_loss(problem, goal) is not None
+        return True
 
-    def state_units(self, lens: Lens) -> Mapping[str, Floats | float] | None:
+    def state_units(self, lens: Lens) -> Mapping[str, Floats | float]:
         scaled, design, recourse = lens.scaled, lens.scaled.design_units, lens.cost_unit
         if lens.goal is not None:
             if (lead := leading_loss(lens.problem, lens.goal)) is None:
-                return None
+                return {}
             outcomes = scaled.units.outcomes
             # A held loss is stored in the unit that its column would have in the user's problem.
             held = [
@@ -83,7 +86,7 @@ class LShaped(Method):
                 split = by_subtree(job.problem) if job.problem.stages > 2 else job.problem
                 yield from _for_mean(split, job.context, job.known())
             else:
-                yield from _for_goal(job.problem, job.goal, job.context)
+                yield from _for_goal(job.problem, job.goal, replace(job.context, rival=no_rival))
         except WrongCut as error:
             raise GivesUp("a cut passed the cost of a feasible design") from error
         except Stalled as error:
@@ -91,18 +94,12 @@ class LShaped(Method):
 
 
 def _for_mean(problem: Problem, context: Context, known: Progress) -> Steps:
-    oracle, quiet = Oracle(problem, context), Context(Gap(1e-6, 1e-9), context.budget, context.executor)
-
-    @cache
-    def has_improving_ray() -> bool:
-        # At the design's own scale, where neither a step nor its gain is lost in the solver's tolerances.
-        noise = 1e-7 * oracle.sizes.cost
-        rays, finer = recession_problem(problem, oracle.sizes.columns), replace(quiet, gap=Gap(1e-6, noise / 100))
-        steps = _for_mean(rays, finer, Progress())
-        return any(each.proof == "unbounded" or (each.planned and each.cost < -noise) for each in steps)
-
+    quiet = Context(Gap(1e-6, 1e-9), context.budget, context.executor)
     try:
-        yield from _searching(oracle, context, known, has_improving_ray)
+        if (wider := tendered(problem)) is None:
+            yield from _searching(_mean_search, problem, context, known)
+        else:
+            yield from _on_tenders(wider, context, known)
     except UnboundedIfFeasible as error:
         for each in _for_mean(without_cost(problem), quiet, Progress()):
             if each.proof or (each.planned and each.design is not None):
@@ -111,37 +108,82 @@ def _for_mean(problem: Problem, context: Context, known: Progress) -> Steps:
         raise Stalled from error
 
 
+def _mean_search(problem: Problem, context: Context, known: Progress) -> Search:
+    oracle = Oracle(problem, context)
+
+    @cache
+    def has_improving_ray() -> bool:
+        # At the design's own scale, where neither a step nor its gain is lost in the solver's tolerances.
+        noise = 1e-7 * oracle.sizes.cost
+        rays = recession_problem(problem, oracle.sizes.columns)
+        steps = _for_mean(rays, Context(Gap(1e-6, noise / 100), context.budget, context.executor), Progress())
+        return any(each.proof == "unbounded" or (each.planned and each.cost < -noise) for each in steps)
+
+    return Search(oracle, context, has_improving_ray, known)
+
+
+def _on_tenders(wider: Tendered, context: Context, known: Progress) -> Steps:
+    size = wider.sums.shape[1]
+
+    def build(problem: Problem, context: Context, known: Progress) -> Search:
+        search = _mean_search(problem, context, known)
+        search.oracle.reach = np.append(np.full(size, np.inf), search.oracle.reach[size:])
+        return search
+
+    def stored(state: Callable[[], State]) -> State:
+        return wider.stored(state())
+
+    context = replace(context, resume=context.resume and wider.restored(context.resume), rival=no_rival)
+    known = known if known.design is None else replace(known, design=wider.widened(known.design))
+    for each in _searching(build, wider.problem, context, known):
+        state = None if each.state is None else partial(stored, each.state)
+        yield replace(each, design=None if each.design is None else each.design[:size], state=state)
+
+
 def _for_goal(problem: Problem, goal: Goal, context: Context) -> Steps:
-    lead, size, held = leading_loss(problem, goal), problem.program.design_size, []
-    if lead is None:
-        oracle: Oracle = CoupledOracle(as_expectations(problem, goal, context.budget), goal.constant, context)
-    else:
-        model = led(problem, goal, lead)
-        oracle = Oracle(model.problem, context, model.estimates)
-        held = [(loss, loss_unit(problem, loss)) for loss in held_losses(problem, goal, lead)]
+    lead, size = leading_loss(problem, goal), problem.program.design_size
+    held = [] if lead is None else [(loss, loss_unit(problem, loss)) for loss in held_losses(problem, goal, lead)]
     try:
-        for each in _searching(oracle, context, Progress()):
+        for each in _searching(partial(_goal_search, goal, lead), problem, context, Progress()):
             if (design := each.design) is None:
                 yield each
             else:
                 worst = {loss: float(design[size + place]) * unit for place, (loss, unit) in enumerate(held)}
-                yield replace(each, design=design[:size], worst=worst, evaluated=False)
+                yield replace(each, design=design[:size], worst=worst, evaluated=each.values is not None)
     except UnboundedIfFeasible as error:
         raise GivesUp("a scenario is unbounded") from error
 
 
-def _searching(
-    oracle: Oracle, context: Context, known: Progress, has_improving_ray: Callable[[], bool] = lambda: False
-) -> Steps:
-    search = Search(oracle, context, has_improving_ray, known)
+def _goal_search(goal: Goal, lead: Loss | None, problem: Problem, context: Context, known: Progress) -> Search:
+    if lead is None:
+        return CoupledSearch(CoupledOracle(budgeted(problem, goal), goal, context), context, lambda: False, known)
+    model = led(problem, goal, lead)
+    return Search(Oracle(model.problem, context, model.estimates), context, lambda: False, known)
+
+
+def _searching(build: Builder, problem: Problem, context: Context, known: Progress) -> Steps:
+    starting = started(build, problem, context, known)
+    try:
+        while True:
+            next(starting)
+            yield Progress()
+    except StopIteration as end:
+        search = end.value
+    yield from _steps_of(search, context)
+
+
+def _steps_of(search: Search, context: Context) -> Steps:
+    oracle = search.oracle
 
     def progress() -> Progress:
         cost = math.inf if search.design is None else search.cost
-        return Progress(search.design, cost, search.bound, search.evaluated, search.planned, state=search.state)
+        found = Progress(search.design, cost, search.bound, search.evaluated, search.planned, state=search.state)
+        return replace(found, values=search.reached)
 
     while True:
         try:
             for _ in search.run():
+                search.take(*context.rival())
                 if search.bound < math.inf:
                     yield progress()
         except Infeasible:
@@ -162,13 +204,21 @@ def _searching(
         return
 
 
-def joint_plans(model: Expectations, constant: float, context: Context) -> Floats | None:
-    """For a fixed design under a coupled goal, every column's value in each scenario; None if none were found."""
-    with suppress(Stalled, Infeasible, UnboundedIfFeasible):
-        oracle = CoupledOracle(model, constant, context)
-        design: Floats | None = oracle.first.col_lower
-        if (oracle.first.col_lower < oracle.first.col_upper).any():  # a measure has added a threshold
-            *_, last = _searching(oracle, context, Progress())
-            design = last.design
-        return None if design is None else oracle.plans(design)
-    return None
+class JointPlans:
+    """Plans for a fixed design under coupled goals. Those over the same measures learn from each other."""
+
+    def __init__(self, fixed: Problem, context: Context) -> None:
+        self._fixed, self._context = fixed, context
+        self._last: CoupledOracle | None = None
+
+    def outcomes(self, goal: Goal) -> dict[str, Floats] | None:
+        """By scenario; None if no plans were found."""
+        oracle = CoupledOracle(budgeted(self._fixed, goal), goal, self._context, keep_plans=True)
+        if self._last is not None:
+            oracle.learn_from(self._last)
+        self._last = oracle
+        with suppress(Stalled, Infeasible, UnboundedIfFeasible):
+            *_, last = _steps_of(CoupledSearch(oracle, self._context, lambda: False, Progress()), self._context)
+            if last.design is not None:
+                return oracle.mixed_outcomes(Box(oracle.first.col_lower, oracle.first.col_upper))
+        return None

@@ -23,7 +23,7 @@ _REJECTIONS = 3  # after which a scenario is held
 def worth_informing(first: Matrices, stage: SecondStage) -> bool:
     rows, columns = stage.recourse.fixed.shape
     narrow = columns <= max(_NARROW_RECOURSE, _COLUMNS_PER_DESIGN_COLUMN * len(first.cost))
-    return bool(narrow and rows * columns <= _SMALL_RECOURSE and stage.shares_duals)
+    return bool(narrow and rows * columns <= _SMALL_RECOURSE and stage.shares_duals and not len(stage.recourse.rows))
 
 
 class HeldScenarios:

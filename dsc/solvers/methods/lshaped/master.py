@@ -4,8 +4,9 @@ Cuts have sizes of their own, so it is scaled again inside. Nothing passed in or
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,7 @@ from dsc.solvers.kernel.proofs import infeasibility
 from dsc.solvers.methods.lshaped.sizes import Sizes
 from dsc.solvers.result import Context
 
+ESTIMATE_RANGE = 1e4  # an estimate's gross size, in the units in which the master holds it
 _IDLE_SOLVES = 60  # a cut that was slack for this long may go
 _SPARE_CUTS = 150
 _CROWDED_ENTRIES, _CROWDED_IDLE_SOLVES = 30_000, 6
@@ -54,6 +56,8 @@ class Proposal:
     bound: float
     design: Floats | None = None
     estimates: Floats | None = None
+    columns: Floats | None = None  # all of the master's
+    prices: Floats | None = None  # of an LP's priced rows: what loosening each by one would save
 
 
 def _power_of_two(sizes: Floats) -> Floats:
@@ -71,12 +75,12 @@ class Master:
     def __init__(self, first: Matrices, estimates: Estimates, sizes: Sizes, context: Context) -> None:
         self._budget, self._work = context.budget, context.work
         self._scale = _power_of_two(sizes.columns)
-        self._units = _power_of_two(sizes.estimates / 1e4)
+        self._units = _power_of_two(sizes.estimates / ESTIMATE_RANGE)
         self._estimate_bounds = (estimates.floors / self._units, estimates.limits / self._units)
         groups = len(self._units)
-        self._unit = float(_power_of_two(np.array(sizes.cost / 1e4)))
+        self._unit = float(_power_of_two(np.array(sizes.cost / ESTIMATE_RANGE)))
         self._design = np.arange(len(first.cost))
-        self._estimates = len(first.cost) + np.arange(groups)
+        self.estimates = len(first.cost) + np.arange(groups)
         self._integer = np.flatnonzero(first.integer) if first.integer is not None else self._design[:0]
         self._scale[self._integer] = 1.0
         self._column_scales = np.append(self._scale, self._units)
@@ -84,6 +88,8 @@ class Master:
         self._waiting_rows: list[tuple[Floats, Floats, Floats]] = []
         self._first_cut = len(first.row_lower)
         self._idle = np.zeros(0)  # solves since each cut last bound; minus infinity if it stays for good
+        self._priced = self._design[:0]
+        self._priced_sizes: Floats = np.zeros(0)
         self.has_estimates = False
         matrix = first.matrix @ sparse.diags_array(self._scale)
         rows = _row_sizes(abs(matrix).max(axis=1).toarray() if matrix.nnz else np.zeros(matrix.shape[0]))
@@ -122,10 +128,11 @@ class Master:
         highs.set_column_bounds(self._design, box.lower / self._scale, box.upper / self._scale)
         if integer_gap is None:
             proposal = self._run()
-            if proposal.design is not None:
-                binding = highs.row_duals()[self._first_cut :] != 0
-                self._idle = np.where(binding, np.minimum(self._idle, 0), self._idle + 1)
-            return proposal
+            if proposal.design is None:
+                return proposal
+            duals = highs.row_duals()
+            self._idle = np.where(duals[self._first_cut :] != 0, np.minimum(self._idle, 0), self._idle + 1)
+            return replace(proposal, prices=-duals[self._priced] * self._unit / self._priced_sizes)
         highs.set_integer(self._integer, True)
         highs.set(presolve="on", mip_rel_gap=0.0, mip_abs_gap=integer_gap / self._unit)
         try:
@@ -153,9 +160,9 @@ class Master:
             raise TurnOver if highs.is_mip and self._work.used_up and self._budget.remaining else OutOfTime
         if verdict != "optimal":
             return Proposal(math.inf if verdict == "infeasible" else -math.inf)
-        values = self._highs.values()
+        values = self._highs.values() * self._column_scales
         bound = self._highs.bound * self._unit if self.has_estimates else -math.inf
-        return Proposal(bound, values[self._design] * self._scale, values[self._estimates] * self._units)
+        return Proposal(bound, values[self._design], values[self.estimates], values)
 
     def _is_infeasible(self) -> bool:
         highs = self._highs
@@ -165,26 +172,54 @@ class Master:
                 return True
         return bool(infeasibility(highs.rows(np.arange(highs.height)), None, self._budget)[0])
 
+    def free_estimates(self) -> None:
+        """Until now they were held at zero, as nothing bounded them."""
+        self._highs.set_column_bounds(self.estimates, *self._estimate_bounds)
+        self.has_estimates = True
+        while self._waiting_rows:
+            self.add_rows(*self._waiting_rows.pop(0))
+
     def add_optimality_cuts(self, groups: Ints, constants: Floats, gradients: Floats) -> None:
         """`estimate[group] >= constant + gradient @ x`. The first call must cover every group."""
         if not self.has_estimates:
-            self._highs.set_column_bounds(self._estimates, *self._estimate_bounds)
-            self.has_estimates = True
-            while self._waiting_rows:
-                self.add_rows(*self._waiting_rows.pop(0))
+            self.free_estimates()
         self._drop_idle_cuts()
         units = self._units[groups]
-        rows = np.hstack([-gradients * self._scale / units[:, None], np.eye(len(self._estimates))[groups]])
+        rows = np.hstack([-gradients * self._scale / units[:, None], np.eye(len(self.estimates))[groups]])
         # A cut can be far steeper than the cost is large, as where a penalty meets a big-M.
         sizes = _power_of_two(np.maximum(np.abs(rows).max(axis=1, initial=0) / _STEEPEST, 1.0))
         self._highs.add_rows(rows / sizes[:, None], constants / units / sizes, np.full(len(rows), np.inf))
         self._idle = np.append(self._idle, np.zeros(len(rows)))
 
+    def add_cuts(self, rows: sparse.csr_array, lower: Floats) -> None:
+        """Over all columns, with terms of about the estimates' range. They go when they have long been slack."""
+        if len(lower):
+            self._drop_idle_cuts()
+            rows, sizes = self._in_own_units(rows, lambda largest: _power_of_two(np.maximum(largest / _STEEPEST, 1.0)))
+            self._highs.add_sparse_rows(rows, lower / sizes, np.full(len(lower), np.inf))
+            self._idle = np.append(self._idle, np.zeros(len(lower)))
+
+    def add_priced_rows(self, rows: sparse.csr_array, upper: Floats) -> None:
+        """Over all columns, for good, and before any cut that may go. Proposals then carry their prices."""
+        rows, self._priced_sizes = self._in_own_units(rows, _row_sizes)
+        self._priced = self._highs.height + np.arange(len(upper))
+        self._highs.add_sparse_rows(rows, np.full(len(upper), -np.inf), upper / self._priced_sizes)
+        self._keep_last(len(upper))
+
+    def _in_own_units(
+        self, rows: sparse.csr_array, size_for: Callable[[Floats], Floats]
+    ) -> tuple[sparse.csr_array, Floats]:
+        """Also returns what each row was divided by, given its largest entry. No row is empty."""
+        entries = rows.data * self._column_scales[rows.indices]
+        sizes = size_for(np.maximum.reduceat(np.abs(entries), rows.indptr[:-1]))
+        entries /= np.repeat(sizes, np.diff(rows.indptr))
+        return sparse.csr_array((entries, rows.indices, rows.indptr), rows.shape), sizes
+
     def add_feasibility_cut(self, constant: float, gradient: Floats) -> None:
         """`constant + gradient @ x <= 0`, for good."""
         row = gradient * self._scale
         size = np.abs(row).max(initial=0) / 1e3 or 1.0
-        full = np.append(row / size, np.zeros(len(self._estimates)))
+        full = np.append(row / size, np.zeros(len(self.estimates)))
         self._highs.add_rows(full[None, :], np.array([-np.inf]), np.array([-constant / size]))
         self._idle = np.append(self._idle, -np.inf)
 
@@ -207,16 +242,19 @@ class Master:
 
     def add_rows(self, rows: Floats, lower: Floats, upper: Floats) -> None:
         """Over the leading columns, for good. Rows on the estimates wait for the first cuts, which set those free."""
-        if not self.has_estimates and rows[:, self._estimates].any():
+        if not self.has_estimates and rows[:, self.estimates].any():
             self._waiting_rows.append((rows, lower, upper))
             return
         rows = rows * self._column_scales[: rows.shape[1]]
         sizes = _row_sizes(np.abs(rows).max(axis=1, initial=0))
         self._highs.add_rows(rows / sizes[:, None], lower / sizes, upper / sizes)
+        self._keep_last(len(rows))
+
+    def _keep_last(self, rows: int) -> None:
         if len(self._idle):
-            self._idle = np.append(self._idle, np.full(len(rows), -np.inf))
+            self._idle = np.append(self._idle, np.full(rows, -np.inf))
         else:
-            self._first_cut += len(rows)
+            self._first_cut += rows
 
     def soften_limits(self) -> None:
         """Passing an estimate's limit is then first only penalised: HiGHS finds a high bound far more surely than a
@@ -229,7 +267,7 @@ class Master:
             excess = self.add_columns(np.zeros(1), free, unit, _PENALTY * self._unit / unit)
             self._excesses = np.append(self._excesses, excess)
             row = np.zeros((1, self.width))
-            row[0, self._estimates[place]], row[0, excess] = 1, -1
+            row[0, self.estimates[place]], row[0, excess] = 1, -1
             self.add_rows(row, -free, limits[[place]] * unit)
 
     @property

@@ -1,6 +1,9 @@
 """Two ways to learn what a design costs: cheaply from the stored cuts, or exactly from the workers."""
 
+import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,21 +13,27 @@ from dsc.execution.budget import OutOfTime
 from dsc.execution.executor import gather
 from dsc.model.problem import Problem
 from dsc.solvers.kernel.cuts import Cuts
-from dsc.solvers.kernel.duals import Duals, solve_batch, solve_integer_batch
+from dsc.solvers.kernel.duals import Batch, Duals, solve_batch
 from dsc.solvers.kernel.estimates import Estimates, group_means
+from dsc.solvers.kernel.integer_recourse import Bracket, narrowing
 from dsc.solvers.kernel.two_stage import SecondStage, first_stage
 from dsc.solvers.method import MANY_INTEGERS
 from dsc.solvers.methods.lshaped.informed import HeldScenarios, worth_informing
 from dsc.solvers.methods.lshaped.master import Box, Master, Proposal, Stalled
-from dsc.solvers.methods.lshaped.sizes import sizes_at_the_mean
-from dsc.solvers.result import Context, State
+from dsc.solvers.methods.lshaped.sizes import Sizes, sizes_at_the_mean
+from dsc.solvers.result import Context, Gap, State
 from dsc.solvers.tolerances import SAME_COST
 
+GROWTH = 6  # of a sample, from one level to the next
+# From so many scenarios on, a sample is solved as a problem of its own: where they share duals, and where they do not.
+_MANY_SCENARIOS, _MANY_APART = 1500, 100
 _LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
-_BASIS_ROWS, _BASIS_CELLS = 100, 50_000_000  # a smaller LP is solved faster than its basis is restored
+_BASIS_ROWS, _BASIS_CELLS = 30, 50_000_000  # a smaller LP is solved faster than its basis is restored
+_TIMED_SCENARIOS = 30
+_PARTS, _SHARED_PARTS = 12, 100  # a pass starts with one such part of its sample
 _SMALLEST_PART = 2  # scenarios for each worker
 _TAILING_OFF = 0.02  # of a node's distance from the cutoff
-_MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
+MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
 _MODEL_ACCURACY = 0.1  # share of the promised gain that may still be an artefact of missing master cuts
 
 
@@ -47,7 +56,8 @@ class Oracle:
         self.cuts = Cuts(self.stage)
         self._probabilities = problem.probabilities
         self.estimates = estimates or group_means(problem, self.first)
-        self.sizes = sizes_at_the_mean(problem, self.first, self.estimates, context.budget)
+        self.sizes = self._sized(problem)
+        self.reach = self.sizes.columns  # of a trust region with radius 1
         self.master = Master(self.first, self.estimates, self.sizes, context)
         self._held: HeldScenarios | None = None
         integers = np.count_nonzero(np.asarray(self.first.integer))
@@ -58,9 +68,10 @@ class Oracle:
         # A large tree is most of the work, and each sample would search it again.
         self.can_sample = self.stage.shares_duals and not self.large_tree
         # Shuffled, so that any prefix is a fair sample.
-        self._order = np.random.default_rng(0).permutation(problem.size)
+        self.order = np.random.default_rng(0).permutation(problem.size)
         self._suspects = 0  # the scenarios at the front of the order, which were infeasible for some design
-        self._solved = 0
+        self.solved = 0
+        self.slowest_scenario = 0.0  # seconds, on average over a pass
         rows = len(self.stage.row_lower.base)
         keep_bases = _BASIS_ROWS <= rows <= _BASIS_CELLS / problem.size
         self._bases = np.zeros((problem.size, rows), dtype=np.int32) if keep_bases else None
@@ -68,12 +79,37 @@ class Oracle:
         self._rejected: Floats | None = None
         self._repeats = 0
         self._checking = False
+        self._brackets: dict[bytes, Bracket] = {}  # of designs with integer recourse that were evaluated roughly
         self._plan_costs = np.full(problem.size, np.nan)  # of the last pass's plans, where they passed their check
+
+    def _sized(self, problem: Problem) -> Sizes:
+        return sizes_at_the_mean(problem, self.first, self.estimates, self._context.budget)
 
     @property
     def informed(self) -> bool:
         """Whether the master holds scenarios."""
         return self._held is not None
+
+    @property
+    def first_sample(self) -> int:
+        """The size of the sample whose own problem is worth solving first; zero for none."""
+        size = len(self.order)
+        if self.stage.shares_duals:
+            return size // GROWTH * (self.can_sample and size >= _MANY_SCENARIOS)
+        return size // GROWTH * (size >= _MANY_APART and not np.any(self.first.integer))
+
+    @property
+    def rough_gap(self) -> float:
+        """The absolute gap for that."""
+        return 0.0
+
+    def learn_from_sample(self, sample: "Oracle", chosen: Ints) -> bool:
+        """Returns whether its duals hold here too."""
+        for ray in sample.rays:
+            self.add_feasibility_cut(*ray)
+        self.slowest_scenario, own, other = sample.slowest_scenario, self.stage, sample.stage
+        alike = own.recourse.fixed.shape == other.recourse.fixed.shape
+        return alike and np.array_equal(own.features[chosen], other.features) and self.cuts.take_pool(sample.cuts)
 
     def state(self) -> State:
         rays = np.reshape([np.append(*ray) for ray in self.rays], (len(self.rays), len(self.sizes.start) + 1))
@@ -83,16 +119,16 @@ class Oracle:
         self.cuts.restore(state)
         for ray in state["rays"]:
             self.add_feasibility_cut(float(ray[0]), ray[1:])
-        self._start_master()
+        self.start_master()
 
     def use_plain_master(self) -> None:
         """For when rounding stalls an informed one. The cuts are kept."""
         self.master, self._held = Master(self.first, self.estimates, self.sizes, self._context), None
         for ray in self.rays:
             self.master.add_feasibility_cut(*ray)
-        self._start_master()
+        self.start_master()
 
-    def _start_master(self) -> None:
+    def start_master(self) -> None:
         constants, gradients = self._group_cuts(self.sizes.start)
         if np.isfinite(constants).all():
             self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
@@ -113,22 +149,26 @@ class Oracle:
         return values > self.estimates.limits + self.estimates.slacks + _LIMIT_TOLERANCE * self.sizes.estimates
 
     def _group_cuts(self, design: Floats) -> tuple[Floats, Floats]:
-        constants, gradients = self.cuts.best(design)
+        constants, gradients = self.cuts.best(design, self.estimates.grouping)
+        if self.estimates.grouping is not None:
+            return constants, gradients
         if np.isfinite(constants).all():
             return self.estimates.cuts(design, constants, gradients)
         return np.full(len(self.estimates.weights), -np.inf), np.zeros((len(self.estimates.weights), len(design)))
 
-    def propose(self, box: Box, cutoff: float, tolerance: float, integer_gap: float | None = None) -> Proposal:
+    def propose(
+        self, box: Box, cutoff: float, tolerance: float, integer_gap: float | None = None, *, node: bool = False
+    ) -> Proposal:
         """Minimises the stored cuts over a box, until a design below the cutoff is found or ruled out."""
         previous = None
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(MOST_ROUNDS):
             proposal = self.master.solve(box, integer_gap, cutoff)
             if proposal.design is None or proposal.bound >= cutoff or not self.master.has_estimates:
                 return proposal
             constants, gradients = self._group_cuts(proposal.design)
             error = self._estimate(proposal.design, constants, gradients) - proposal.bound
             room = cutoff - proposal.bound if math.isfinite(cutoff) else 10 * tolerance
-            if error <= _MODEL_ACCURACY * room + (integer_gap or 0):
+            if error <= self._accuracy(proposal.design, node) * room + (integer_gap or 0):
                 return proposal
             values = constants + gradients @ proposal.design
             missing = values - np.asarray(proposal.estimates)
@@ -140,14 +180,21 @@ class Oracle:
             self.master.add_optimality_cuts(groups, constants[groups], gradients[groups])
         raise Stalled
 
+    def _accuracy(self, design: Floats, node: bool) -> float:
+        """A node is branched on as soon as more cuts could not rule its fractional design out."""
+        return 1.0 if node and self._is_fractional(design) else _MODEL_ACCURACY
+
+    def _is_fractional(self, design: Floats) -> bool:
+        return bool(np.abs(design - np.round(design))[np.asarray(self.first.integer)].max(initial=0) > 1e-9)
+
     def propose_node(self, box: Box, cutoff: float, tolerance: float) -> Proposal:
         """As `propose`, but in a large tree it stops at a fractional design once cuts stop lifting its bound."""
-        integer, bound = np.asarray(self.first.integer), -math.inf
+        bound = -math.inf
         while self.large_tree:
             proposal = self.master.solve(box, cutoff=cutoff)
             if (design := proposal.design) is None or proposal.bound >= cutoff or not self.master.has_estimates:
                 return proposal
-            if np.allclose(design[integer], np.round(design[integer]), rtol=0, atol=1e-9):
+            if not self._is_fractional(design):
                 break
             enough = _TAILING_OFF * (cutoff - proposal.bound) if cutoff < math.inf else tolerance
             constants, gradients = self._group_cuts(design)
@@ -155,31 +202,51 @@ class Oracle:
                 return proposal
             self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
             bound = proposal.bound
-        return self.propose(box, cutoff, tolerance)
+        return self.propose(box, cutoff, tolerance, node=True)
 
     def solve(self, design: Floats, sample: int, cutoff: float) -> tuple[float, bool]:
         """Solves a sample of the scenarios, and returns the new estimate: infinite if one is infeasible.
 
         The pass ends early, which the second value tells, once the estimate has reached the cutoff.
         """
-        self._checking, self._plan_costs[:] = sample == len(self._order), np.nan
-        suspects, others = np.split(self._order[: sample + self._suspects], [self._suspects])
+        for last in self._parts(design, sample, cutoff):
+            if last is None:
+                break
+            constants, gradients = self._group_cuts(design)
+            if (estimate := self._estimate(design, constants, gradients)) >= cutoff or last:
+                self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
+                return estimate, not last
+        return math.inf, False
+
+    def _parts(self, design: Floats, sample: int, cutoff: float) -> Iterator[bool | None]:
+        """Solves a sample in growing parts. Yields after each whether it was the last, or None if one is infeasible."""
+        self._checking, self._plan_costs[:] = sample == len(self.order), np.nan
+        suspects, others = np.split(self.order[: sample + self._suspects], [self._suspects])
         if len(suspects) and not self._solve_scenarios(design, suspects):
-            return math.inf, False
+            yield None
+            return
         # Each pass starts where the last one ended, at the scenarios whose cuts are oldest.
-        others = np.roll(others, -self._solved)
-        size = max(_SMALLEST_PART * self._context.executor.workers, sample // 12) if cutoff < math.inf else sample
+        others = np.roll(others, -self.solved)
+        # Shared duals bound the scenarios that are left and give them bases, so a few can settle much.
+        parts = _SHARED_PARTS if self.stage.shares_duals else _PARTS
+        size = max(_SMALLEST_PART * self._context.executor.workers, sample // parts)
+        size = (
+            size
+            if cutoff < math.inf
+            else max(size, sample // _PARTS)
+            if self._bases is not None and self.stage.shares_duals
+            else sample
+        )
         while True:
             part, others = np.split(others, [size])
             if len(part) and not self._solve_scenarios(design, part):
-                return math.inf, False
-            self._solved += len(part)
-            constants, gradients = self._group_cuts(design)
-            estimate = self._estimate(design, constants, gradients)
-            if estimate >= cutoff or not len(others):
-                self.master.add_optimality_cuts(np.arange(len(constants)), constants, gradients)
-                return estimate, bool(len(others))
-            size += size // 2
+                yield None
+                return
+            self.solved += len(part)
+            yield not len(others)
+            if not len(others):
+                return
+            size += size // 2 if size * _PARTS >= sample else size
 
     def plans_hold(self) -> bool:
         """Whether the last pass left a checked plan for every scenario."""
@@ -191,39 +258,37 @@ class Oracle:
         errors = np.abs(constants + gradients @ design - self._plan_costs)
         return bool(self._probabilities @ errors <= SAME_COST * (self._probabilities @ np.abs(self._plan_costs)))
 
-    def solve_integers(self, design: Floats, cutoff: float, gap: float) -> tuple[float, float]:
-        """A design's cost and bound with integer recourse. The cost is infinite if the bound reaches the cutoff."""
-        executor, budget = self._context.executor, self._context.budget
-        constants, gradients = self.cuts.best(design)
-        bounds = constants + gradients @ design
-        costs, own = bounds.copy(), float(self.first.constant + self.first.cost @ design)
-        task = partial(executor.submit, solve_integer_batch, self._shared_stage, design)
-        waiting, size = self._order, executor.workers
-        while len(waiting):
-            if (bound := own + float(self._probabilities @ bounds)) >= cutoff:
-                return math.inf, bound
-            chosen, waiting = np.split(waiting, [size])
-            parts = np.array_split(chosen, min(executor.workers, len(chosen)))
-            results = gather(executor, [task(part, gap, budget) for part in parts], budget.check)
-            for part, result in zip(parts, results, strict=True):
-                if result is None:
-                    raise OutOfTime
-                costs[part], bounds[part] = result
-            if np.isinf(bounds).any():
-                return math.inf, math.inf
-            size += size // 2
-        return own + float(self._probabilities @ costs), own + float(self._probabilities @ bounds)
+    def solve_integers(
+        self, design: Floats, cutoff: float, gap: float, *, rough: bool
+    ) -> Iterator[tuple[float, float]]:
+        """A design's cost and bound with integer recourse, as they close in on each other or the cutoff."""
+        if (bracket := self._brackets.pop(design.tobytes(), None)) is None:
+            constants, gradients = self.cuts.best(design)
+            bracket = Bracket.above(constants + gradients @ design)
+        if rough:
+            self._brackets[design.tobytes()] = bracket
+        own, chances = float(self.first.constant + self.first.cost @ design), self._probabilities
+        context = replace(self._context, gap=Gap(0.0, gap))
+        steps = narrowing(self._shared_stage, design, bracket, chances, cutoff - own, context, rough=rough)
+        return ((own + cost, own + bound) for cost, bound in itertools.chain([bracket.means(chances)], steps))
+
+    def _batches(self, design: Floats, parts: list[Ints]) -> list[Batch]:
+        executor, budget, bases = self._context.executor, self._context.budget, self._bases
+        task = partial(executor.submit, solve_batch, self._shared_stage, design)
+        starts = (None if bases is None else self.cuts.starts(design, part, bases[part]) for part in parts)
+        futures = [task(part, own, self._checking, budget) for part, own in zip(parts, starts, strict=True)]
+        return gather(executor, futures, budget.check)
 
     def _solve_scenarios(self, design: Floats, scenarios: Ints) -> bool:
-        executor, budget = self._context.executor, self._context.budget
-        parts, bases = np.array_split(scenarios, min(executor.workers, len(scenarios))), self._bases
-        task = partial(executor.submit, solve_batch, self._shared_stage, design)
-        futures = [task(part, None if bases is None else bases[part], self._checking, budget) for part in parts]
-        batches = gather(executor, futures, budget.check)
-        if bases is not None:
-            for part, batch in zip(parts, batches, strict=True):
-                bases[part] = np.asarray(batch.bases)
-        self.cuts.add(Duals.join(*(batch.duals for batch in batches)))
+        parts = np.array_split(scenarios, min(self._context.executor.workers, len(scenarios)))
+        began, ends = self._context.budget.elapsed, None
+        batches = self._batches(design, parts)
+        if len(scenarios) >= _TIMED_SCENARIOS:
+            self.slowest_scenario = max(self.slowest_scenario, (self._context.budget.elapsed - began) / len(scenarios))
+        duals = Duals.join(*(batch.duals for batch in batches))
+        if self._bases is not None:
+            self._bases[duals.scenario] = ends = np.vstack([np.asarray(batch.bases) for batch in batches])
+        self.cuts.add(duals, ends)
         for batch in batches:
             self._plan_costs[batch.duals.scenario] = batch.costs
         verdicts = {batch.verdict for batch in batches}
@@ -244,9 +309,9 @@ class Oracle:
         self._rejected = design
         if self._held is not None:
             self._held.rejected_by(scenario)
-        place = int(np.flatnonzero(self._order == scenario)[0])
+        place = int(np.flatnonzero(self.order == scenario)[0])
         self._suspects = min(self._suspects + (place >= self._suspects), 8)
-        self._order = np.append(scenario, np.delete(self._order, place))
+        self.order = np.append(scenario, np.delete(self.order, place))
 
     def add_feasibility_cut(self, constant: float, gradient: Floats) -> None:
         self.rays.append((constant, gradient))

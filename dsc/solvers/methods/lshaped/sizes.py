@@ -23,6 +23,8 @@ class Sizes:
     columns: Floats
     estimates: Floats
     cost: float  # gross: the terms of an objective can be far larger than their sum
+    mean_data: Floats
+    mean_plan: Floats  # every column's value for those
 
 
 def sizes_at_the_mean(problem: Problem, first: Matrices, estimates: Estimates, budget: Budget) -> Sizes:
@@ -43,7 +45,7 @@ def sizes_at_the_mean(problem: Problem, first: Matrices, estimates: Estimates, b
         )
         sizes = np.maximum(sizes, np.abs(np.nan_to_num(constants, neginf=gross)) + np.abs(gradients) @ columns)
     sizes = np.where(sizes > 0, sizes, 1.0)
-    return Sizes(start, columns, sizes, float(estimates.weights @ sizes) or 1.0)
+    return Sizes(start, columns, sizes, float(estimates.weights @ sizes) or 1.0, mean, values)
 
 
 def _without_far_limits(model: Matrices) -> Matrices:
