@@ -16,9 +16,8 @@ from dsc.solvers.evaluation import Evaluation
 from dsc.solvers.result import Result
 from dsc.solvers.rules import rule_batches
 from dsc.solvers.running import cuts_only
-from dsc.solvers.scaling import scaled
+from dsc.study.arrivals import Arrivals, stored_candidates
 from dsc.study.batches import Evaluator
-from dsc.study.candidates import merge
 from dsc.study.checkpoint import packed, unpacked
 from dsc.study.failures import FailureFiles
 from dsc.study.policies import Policies, with_policy
@@ -79,6 +78,7 @@ class Coordinator:
         self._budget = Budget()
         self._failures, self._policies = FailureFiles(folder), Policies(study, store, folder)
         self._queue = Queue(executor, store.commit)
+        self._arrivals: Arrivals | None = Arrivals(study, store, self._queue)
         self._here: deque[tuple[SearchState, int]] = deque()
         self._done = self._total = 0
         self._first_leg = float(os.environ.get("DSC_CHECKPOINT_SECONDS", _FIRST_LEG_SECONDS))
@@ -168,6 +168,8 @@ class Coordinator:
         self._store.finish(key, result, subrun.sign, solved.method, solved.seconds)
         if subrun.role not in ("scenario", "statistic"):
             log.info("%s: %s in %.1f s", subrun.label, result.status, solved.seconds)
+        if self._arrivals is not None and subrun.proposes and result.design is not None:
+            self._arrivals.note(solved.seconds)
         # Read back, so that a search sees the same result now as after a resume.
         self._record(state, place, self._store.result(key, subrun.sign) or result)
 
@@ -185,8 +187,8 @@ class Coordinator:
         self._progress.count("Subruns", self._done, self._total)
 
     def evaluate(self) -> None:
-        candidates = merge(self._store.proposals(), scaled(self._study.source.problem()).design_units)
-        self._store.set_candidates(candidates)
+        self._arrivals = None  # the candidates stand from here on
+        candidates = stored_candidates(self._study, self._store)
         self._store.commit()
         evaluated = self._store.evaluated()
         self._done, self._total = 0, len(candidates) * self._study.source.problem().size

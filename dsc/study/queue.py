@@ -54,8 +54,9 @@ class Queue:
         self._seconds_each: dict[object, float] = {}
         self._shared: dict[int, tuple[Any, Any]] = {}
 
-    def add(self, job: Job) -> None:
-        (self._suspects if job.suspect else self._waiting).append(job)
+    def add(self, job: Job, *, first: bool = False) -> None:
+        line = self._suspects if job.suspect else self._waiting
+        (line.appendleft if first else line.append)(job)
 
     def drain(self, budget: Budget) -> None:
         """Returns when no job is left, those added meanwhile included."""

@@ -9,6 +9,7 @@ from dsc.model.program import Linear, Outcome
 from dsc.solvers.goals.goal import Loss
 
 _PLAIN_COEFFICIENTS = (0.25, 1e3)
+_NOISE = 1e-13  # beside the largest coefficient
 _SAMPLE = 16  # scenarios
 
 
@@ -48,7 +49,7 @@ def is_certain(problem: Problem, loss: Loss) -> bool:
 def unit_of(problem: Problem, forms: list[Linear]) -> float:
     """What to count these forms in, so that the solver's absolute tolerances suit them as they do the model's rows."""
     sizes = np.concatenate([np.abs(form.coefficients.at(problem.features[:_SAMPLE])).max(axis=0) for form in forms])
-    typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+    typical = float(np.median(sizes[sizes > _NOISE * sizes.max()])) if sizes.any() else 1.0
     return float(2.0 ** np.round(np.log2(typical / np.clip(typical, *_PLAIN_COEFFICIENTS))))
 
 
