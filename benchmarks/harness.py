@@ -72,11 +72,11 @@ class Measured:
     def memory(self) -> str:
         return f"{'at least ' * self.capped}{self.peak_bytes / 1e6:,.0f} MB"
 
-    def answer(self) -> dict[str, Any]:
+    def answer(self, statuses: Sequence[int] = (0,)) -> dict[str, Any]:
         """The JSON object on the last line of output. A capped run has an empty one."""
         if self.capped:
             return {}
-        if self.status != 0:
+        if self.status not in statuses:
             raise BenchmarkError(f"A command ended with status {self.status}:\n{self.stderr[-2000:]}")
         return json.loads(self.stdout.splitlines()[-1])
 

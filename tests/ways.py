@@ -35,6 +35,10 @@ def solve_partition(problem, context):
     return solve_by("partition", problem, context)
 
 
+def solve_dual(problem, context):
+    return solve_alone("dual", problem, context)
+
+
 def solve_ph(problem, context):
     return solve_by("ph", problem, context)
 

@@ -1,4 +1,4 @@
-"""Four kinds of model, with assumed data of sizes from 0.1 to 100, but for their penalties and big-Ms."""
+"""Five kinds of model, with assumed data of sizes from 0.1 to 100, but for their penalties and big-Ms."""
 
 from collections.abc import Callable
 
@@ -114,9 +114,31 @@ def reservoirs(rng: Generator) -> Sketch:
     return s
 
 
+def commitment(rng: Generator) -> Sketch:
+    """Plants of any size that run in whole blocks, at times with nothing but whole numbers in the recourse."""
+    s, listed = _tree(rng, int(rng.integers(3, 8))), rng.random() < 0.5
+    plants, lost_load = range(2), 10.0 ** rng.integers(3, 8)
+    sizes = [s.variable("capacity", 0, rng.uniform(5, 20), upper=12) for _ in plants]
+    for size in sizes if rng.random() < 0.5 else ():
+        s.row("built", {size: 1, s.variable("built", 0, rng.uniform(10, 40), upper=1, integer=True): -12}, upper=0)
+    for _ in range(rng.integers(1, 3)):
+        blocks = [s.variable("blocks", 1, rng.uniform(8, 30), rng.uniform(0.1, 2), 4, integer=True) for _ in plants]
+        weights = rng.uniform(1, 3, len(blocks))
+        for size, running, weight in zip(sizes, blocks, weights, strict=True):
+            s.row("running", {running: s.random(rng, weight, 0.8, 1.2), size: -1}, upper=0)
+        shed = s.variable("whole shed" if listed else "shed", 1, lost_load, 3, 20, integer=listed)
+        s.row("demand", {**dict(zip(blocks, weights.tolist(), strict=True)), shed: 1}, s.random(rng, 5, 0.4, 1.6))
+    return s
+
+
 FAMILIES: tuple[Callable[[Generator], Sketch], ...] = (
     capacity_expansion,
     fixed_charge_network,
     facility_location,
     reservoirs,
 )
+
+
+def family_of(seed: int) -> Callable[[Generator], Sketch]:
+    """Negative seeds are those of the family with integer recourse."""
+    return commitment if seed < 0 else FAMILIES[seed % len(FAMILIES)]

@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from benchmarks.answers.families import FAMILIES
+from benchmarks.answers.families import family_of
 from benchmarks.answers.sketch import Sketch, in_units
 from benchmarks.answers.twin import Measure, Twin
 from dsc import solvers
@@ -50,7 +50,7 @@ class Trial:
 
 
 def trials(seed: int) -> Iterator[Trial]:
-    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
+    rng, family = np.random.default_rng(abs(seed)), family_of(seed)
     sketch = family(rng)
     powers = defaultdict(lambda: 10.0 ** int(rng.integers(-6, 10)))
     problem, _ = in_units(sketch, powers)

@@ -36,7 +36,7 @@ def run(setting: Setting) -> Table:
             if sum(trial.limit == TIME_LIMIT for trial in done) >= (_QUICK_SOLVES if setting.quick else _SOLVES):
                 break
             try:
-                done += trials(seed)
+                done += trials(seed if seed % 5 else -seed)
             except Unsolved:
                 unjudged += 1
     rows = [_row(name, [t for t in done if t.method == name]) for name in dict.fromkeys(t.method for t in done)]

@@ -10,7 +10,9 @@ import pyomo.environ as pyo
 import pytest
 
 import dsc
+from dsc.execution.budget import STOP
 from dsc.execution.executor import Inline, Threads
+from dsc.study import arrivals
 from dsc.study.progress import Progress
 from dsc.study.run import run_study
 from dsc.study.target import open_study
@@ -176,3 +178,17 @@ def test_a_subrun_that_the_search_no_longer_asks_for_is_forgotten(tmp_path):
         db.execute("UPDATE subruns SET key = '1: old', status = 'failed', design = NULL WHERE label = 'mean(f2) <= 5'")
         assert db.total_changes == 1
     assert [(s.label, s.status) for s in run(study, tmp_path).subruns] == [(s.label, s.status) for s in before.subruns]
+
+
+def test_a_run_that_is_stopped_during_its_search_has_evaluated_the_designs_so_far(tmp_path, monkeypatch):
+    class Stopping(Progress):
+        def count(self, what, done, total):
+            if what == "Subruns" and done >= 5:
+                STOP.set()
+
+    monkeypatch.setattr(arrivals, "_SLOW_SECONDS", 0)
+    monkeypatch.setattr(arrivals, "_PAUSE_FACTOR", 0)
+    study = open_study(two_objectives(KOSTIN, points=6))
+    record, assessment = run_study(study, tmp_path, lambda: nullcontext(Inline()), Stopping())
+    assert record.state == "stopped" and len(assessment.short_list) >= 2
+    assert points(run(two_objectives(KOSTIN, points=6), tmp_path)) == KOSTIN[:5]

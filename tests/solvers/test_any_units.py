@@ -12,7 +12,7 @@ from benchmarks.answers.trials import TIME_LIMIT, trials
 HARD = [193, 278, 351, 375, 408]  # with small entries or wide spreads of costs, which can mislead the scaling
 
 
-@pytest.mark.parametrize("seed", [*range(32), *HARD])
+@pytest.mark.parametrize("seed", [*range(-6, 20), *HARD])
 def test_every_method_and_goal_matches_the_twin(seed):
     done = list(trials(seed))
     assert {trial.method for trial in done} >= {"auto", "ef"}

@@ -1,6 +1,7 @@
 """Risk measures as objectives and bounds, against an extensive form written out densely."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,9 @@ from dsc.solvers.goals.leading import leading_loss
 from dsc.solvers.goals.parsing import parse_goal
 from dsc.solvers.kernel.two_stage import SecondStage
 from dsc.solvers.methods.lshaped import informed, oracle
+from dsc.solvers.methods.lshaped.coupled import oracle as coupled
 from dsc.solvers.result import Context, Gap
+from dsc.study.checkpoint import packed, unpacked
 
 TIGHT = Context(Gap(1e-7, 1e-6))
 CONVEX = ("mean", "worst", "cvar", "downside")
@@ -194,3 +197,33 @@ def test_chance_terms_take_the_extensive_form(objective, bound):
 def test_what_cannot_be_optimised_is_refused(objective, bound, message):
     with pytest.raises(InputError, match=message):
         parse_goal(objective, [bound] if bound else [], {"npv": "max", "co2": None})
+
+
+def test_a_coupled_goals_cuts_serve_one_with_other_limits_and_a_sample_comes_first(monkeypatch):
+    monkeypatch.setattr(coupled, "_LEAST_SAMPLE", 1)
+    reused = 0
+    for seed in range(1000, 1030):
+        if (found := case(seed, ["mean"], ["cvar"], ["goal", "other"])) and leading_loss(*found[:2]) is None:
+            problem, goal, expected = found
+            first, second = goal.measures
+            turned = replace(goal, measures=(replace(first, weight=0.0), replace(second, weight=1.0, limit=np.inf)))
+            states = []
+            solve_goal(turned, problem, replace(TIGHT, save=states.append))
+            resumed = replace(TIGHT, resume=unpacked(packed(states[-1])))
+            check(lambda goal, problem, _, resumed=resumed: solve_goal(goal, problem, resumed), problem, goal, expected)
+            reused += len(states[-1]["passes"]) > 0
+    assert reused > 5
+
+
+@pytest.mark.parametrize("method", [solve_goal, solve_goal_whole])
+def test_rounding_in_an_outcome_does_not_decide_a_bound_that_is_just_met(method):
+    for seed in (9, 21, 22, 40, 2018, 2033, 2120, 2160):
+        drawn, rng = draw(seed, boxed=True), np.random.default_rng(seed)
+        other = rng.integers(-4, 5, len(drawn.integer)) * (rng.random(len(drawn.integer)) < 0.6) * 1.0
+        objective, bound = [(1.0, "mean", "goal", 0)], [(1.0, "cvar", "other", 0.35)]
+        level = float(Dense(drawn, other).optimum(bound)[1])
+        senses = {"goal": "max" if drawn.maximise else "min", "other": "min"}
+        goal = parse_goal(written(objective, drawn.maximise), [f"cvar(other, 0.35) <= {level!r}"], senses)
+        result = method(goal, drawn.problem(np.where(other == 0, 1e-14, other)), TIGHT)
+        expected = Dense(drawn, other).optimum(objective, bound, level + 1e-9)[1]
+        assert (result.status, result.cost) == ("optimal", pytest.approx(expected, abs=1e-4)), seed

@@ -43,6 +43,41 @@ class Duals:
         return Duals(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
+class ScenarioData:
+    """The scenario data that duals are functions of."""
+
+    def __init__(self, stage: SecondStage) -> None:
+        self.features = stage.features[:, stage.bound_features]
+        self.entries = stage.technology.varying.at(stage.features)
+        self.columns = stage.technology.columns
+        self._shares_rays = stage.shares_rays
+
+    def cuts(self, duals: Duals, scenarios: Ints) -> tuple[Floats, Floats]:
+        """Constant and gradient of the cut that each dual gives for the scenario beside it."""
+        constant = duals.constant
+        if duals.per_feature.shape[1]:
+            constant = constant + np.einsum("ij,ij->i", duals.per_feature, self.features[scenarios])
+        return constant, self.gradients(duals.gradient, duals.per_entry, scenarios)
+
+    def gradients(self, fixed: Floats, per_entry: Floats, scenarios: Ints) -> Floats:
+        gradient = fixed.copy()
+        if len(self.columns):
+            np.add.at(gradient.T, self.columns, (per_entry * self.entries[scenarios]).T)
+        return gradient
+
+    def values(self, duals: Duals, scenarios: Ints, design: Floats) -> Floats:
+        """What each of these shared duals (column) charges each scenario (row)."""
+        varying = (self.entries[scenarios] * design[self.columns]) @ duals.per_entry.T
+        return duals.constant + duals.gradient @ design + self.features[scenarios] @ duals.per_feature.T + varying
+
+    def deepest(self, ray: Duals, design: Floats) -> tuple[float, Floats, int]:
+        """The feasibility cut `constant + gradient @ x <= 0` that a design misses by most, and its scenario."""
+        scenarios = np.arange(len(self.features)) if self._shares_rays else ray.scenario
+        constants, gradients = self.cuts(ray[np.zeros(len(scenarios), dtype=np.int64)], scenarios)
+        worst = int(np.argmax(constants + gradients @ design))
+        return float(constants[worst]), gradients[worst], int(scenarios[worst])
+
+
 @dataclass(frozen=True, eq=False)
 class Batch:
     """The scenarios solved, in any order, until one was not. Its fate is `verdict`, whose proof has been checked."""

@@ -248,7 +248,7 @@ class Highs:
         return bool(self._highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible)
 
     def values(self) -> Floats:
-        return np.array(self._highs.getSolution().col_value)
+        return np.fromiter(self._highs.getSolution().col_value, float)
 
     def solution(self) -> tuple[Floats, Floats]:
         """The values and the row duals."""
@@ -257,7 +257,7 @@ class Highs:
         return values, duals if self._scale == 1 else duals / self._scale
 
     def row_duals(self) -> Floats:
-        return np.array(self._highs.getSolution().row_dual) / self._scale
+        return np.fromiter(self._highs.getSolution().row_dual, float) / self._scale
 
     def dual_ray(self) -> Floats | None:
         _, found, ray = self._highs.getDualRay()
@@ -337,9 +337,13 @@ class Highs:
         entries = (matrix.size, starts, places.astype(np.int32, copy=False), matrix.ravel())
         self._require(self._highs.addRows(count, np.full(count, -np.inf), upper, *entries), "add rows")
 
-    def add_columns(self, by_column: sparse.csr_array, cost: Floats, lower: Floats, upper: Floats) -> None:
-        entries = (by_column.nnz, by_column.indptr.astype(np.int32), by_column.indices.astype(np.int32), by_column.data)
-        self._require(self._highs.addCols(len(cost), cost * self._scale, lower, upper, *entries), "add columns")
+    def add_columns(
+        self, entries: tuple[Ints, Ints, Floats] | None, cost: Floats, lower: Floats, upper: Floats
+    ) -> None:
+        """The entries are each column's start, and the rows and values."""
+        starts, rows, values = entries or (np.zeros(len(cost)), np.zeros(0), np.zeros(0))
+        parts = (len(values), starts.astype(np.int32), rows.astype(np.int32), values)
+        self._require(self._highs.addCols(len(cost), cost * self._scale, lower, upper, *parts), "add columns")
 
     def delete_columns(self, columns: Ints) -> None:
         self._require(self._highs.deleteCols(len(columns), columns.astype(np.int32)), "delete columns")

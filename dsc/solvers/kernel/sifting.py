@@ -33,7 +33,7 @@ class Sifted(Highs):
         self._pinned = np.count_nonzero(pinned)
         self._inside = np.argsort(~pinned, kind="stable")
         self._place = np.argsort(self._inside)
-        self._solves = 0
+        self._solves, self._duals = 0, np.zeros(len(model.row_lower))
         self._restored = False
         self._last_used = np.full(len(pinned), -_MEMORY)
         chosen = {name: getattr(model, name)[self._inside] for name in ("cost", "col_lower", "col_upper")}
@@ -46,7 +46,8 @@ class Sifted(Highs):
         self._restored = False
         while (verdict := super().run(budget)) in ("optimal", "infeasible"):
             if verdict == "optimal":
-                reduced = (self._model.cost - self._by_column @ self.row_duals()) * self._scale
+                self._duals = super().row_duals()
+                reduced = (self._model.cost - self._by_column @ self._duals) * self._scale
                 wanted = reduced < -1e-8
             else:
                 ray = self.dual_ray()
@@ -62,8 +63,13 @@ class Sifted(Highs):
         return verdict
 
     def _take_in(self, new: Ints) -> None:
-        model = self._model
-        self.add_columns(self._by_column[new], model.cost[new], model.col_lower[new], model.col_upper[new])
+        model, whole = self._model, self._by_column
+        # Indexing the sparse array would take longer than the solve.
+        counts = whole.indptr[new + 1] - whole.indptr[new]
+        starts = np.cumsum(counts) - counts
+        places = np.repeat(whole.indptr[new] - starts, counts) + np.arange(counts.sum())
+        entries = starts, whole.indices[places], whole.data[places]
+        self.add_columns(entries, model.cost[new], model.col_lower[new], model.col_upper[new])
         self._inside = np.append(self._inside, new)
 
     def basis(self) -> Ints:
@@ -72,10 +78,11 @@ class Sifted(Highs):
 
     def set_basis(self, basic: Ints) -> None:
         self._shrink()
-        if len(missing := np.setdiff1d(basic[basic >= 0], self._inside, assume_unique=True)):
-            self._take_in(missing)
-        place = np.zeros(len(self._place), dtype=np.int64)
+        place, columns = np.full(len(self._place), -1), basic[basic >= 0]
         place[self._inside] = np.arange(len(self._inside))
+        if len(missing := columns[place[columns] < 0]):
+            place[missing] = len(self._inside) + np.arange(len(missing))
+            self._take_in(missing)
         super().set_basis(np.where(basic < 0, basic, place[np.maximum(basic, 0)]))
         self._restored = True
 
@@ -85,6 +92,9 @@ class Sifted(Highs):
         if self._solves and stale.mean() > 0.25:
             self.delete_columns(np.flatnonzero(stale))
             self._inside = self._inside[~stale]
+
+    def row_duals(self) -> Floats:
+        return self._duals
 
     def values(self) -> Floats:
         values = np.zeros(len(self._place))

@@ -11,8 +11,7 @@ from dsc.arrays import Floats
 from dsc.errors import SolverError
 from dsc.execution.budget import OutOfTime
 from dsc.execution.executor import gather
-from dsc.solvers.kernel.cuts import ScenarioData
-from dsc.solvers.kernel.duals import Duals, solve_batch
+from dsc.solvers.kernel.duals import Duals, ScenarioData, solve_batch
 from dsc.solvers.kernel.highs import Highs, cost_scale
 from dsc.solvers.kernel.matrices import Matrices, whole_bounds
 from dsc.solvers.kernel.two_stage import SecondStage

@@ -236,7 +236,7 @@ class Master:
         """Returns their places."""
         count = len(lower)
         costs = np.full(count, cost * scale / self._unit)
-        self._highs.add_columns(sparse.csr_array((count, 1)), costs, lower / scale, upper / scale)
+        self._highs.add_columns(None, costs, lower / scale, upper / scale)
         self._column_scales = np.append(self._column_scales, np.full(count, scale))
         return np.arange(self.width - count, self.width)
 

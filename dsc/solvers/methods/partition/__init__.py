@@ -16,8 +16,7 @@ from dsc.execution.budget import OutOfTime
 from dsc.execution.executor import gather
 from dsc.model.problem import Problem
 from dsc.solvers.goals.goal import Goal
-from dsc.solvers.kernel.cuts import ScenarioData
-from dsc.solvers.kernel.duals import Duals, solve_batch
+from dsc.solvers.kernel.duals import Duals, ScenarioData, solve_batch
 from dsc.solvers.kernel.extensive_form import extensive_form
 from dsc.solvers.kernel.matrices import Answer
 from dsc.solvers.kernel.two_stage import SecondStage, first_stage
