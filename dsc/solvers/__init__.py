@@ -47,7 +47,9 @@ def _once(model: Scaled, plan: Plan, goal: Goal | None, given: Context) -> Resul
 
 def _subsolve(lens: Lens, plan: Plan, changed: Problem, context: Context) -> Result:
     inner = choose(changed, plan.settings.with_method("auto"), lens.goal, list(map(lens.weights, plan.tie_breaks)))
-    return _with_ties(lens.scaled.variant(changed), inner, context)
+    # A relaxed integer needs a unit, as its big-M would otherwise put a solution within the solver's tolerance of zero.
+    relaxed = lens.problem.program.integer_recourse and not changed.program.integer_recourse
+    return _with_ties(scaled(changed) if relaxed else lens.scaled.variant(changed), inner, context)
 
 
 def evaluate(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: Rule | None = None) -> Evaluation:

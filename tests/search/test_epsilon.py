@@ -190,5 +190,5 @@ def test_a_run_that_is_stopped_during_its_search_has_evaluated_the_designs_so_fa
     monkeypatch.setattr(arrivals, "_PAUSE_FACTOR", 0)
     study = open_study(two_objectives(KOSTIN, points=6))
     record, assessment = run_study(study, tmp_path, lambda: nullcontext(Inline()), Stopping())
-    assert record.state == "stopped" and len(assessment.short_list) >= 2
+    assert record.state == "stopped" and len(assessment.shortlist) >= 2
     assert points(run(two_objectives(KOSTIN, points=6), tmp_path)) == KOSTIN[:5]

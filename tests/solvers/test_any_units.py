@@ -9,7 +9,7 @@ sys.path.append(str(ROOT))
 
 from benchmarks.answers.trials import TIME_LIMIT, trials
 
-HARD = [193, 278, 351, 375, 408]  # with small entries or wide spreads of costs, which can mislead the scaling
+HARD = [193, 278, 351, 375, 408, 20006]  # with small entries or wide spreads of costs, which can mislead the scaling
 
 
 @pytest.mark.parametrize("seed", [*range(-6, 20), *HARD])

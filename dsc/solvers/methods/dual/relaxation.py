@@ -20,6 +20,7 @@ from dsc.solvers.tolerances import TYPICAL
 
 _ROUNDS_EACH, _PRICING_ROUNDS = 2, 15
 _MOST_WIDENINGS = 10
+_STEEPEST = 1e10  # of a cut that the solver can hold, which a penalty times a big-M passes
 _ROOM = 1e-6  # for the solver's errors, as a share of a value
 
 
@@ -121,6 +122,8 @@ class Relaxation:
             self._highs.add_rows(np.append(gradient, np.zeros(count))[None], np.array([-np.inf]), np.array([-constant]))
         if len(duals := Duals.join(*(batch.duals for batch in batches))) == count:
             constants, gradients = self._data.cuts(duals[np.argsort(duals.scenario)], np.arange(count))
+            if np.abs(gradients).max(initial=0) > _STEEPEST:
+                return
             self._cuts.append((self._highs.height, gradients))
             rows = sparse.hstack([sparse.csr_array(-gradients), sparse.eye_array(count)], format="csr")
             self._highs.add_sparse_rows(rows, constants, np.full(count, np.inf))
