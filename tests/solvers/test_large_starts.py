@@ -4,10 +4,13 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from random_programs import draw
 from ways import solve_lshaped
 
+import dsc
 from dsc.solvers.methods.lshaped import oracle, search, tenders
 from dsc.solvers.result import Context, Gap
 from dsc.study.checkpoint import packed, unpacked
@@ -50,3 +53,42 @@ def test_cuts_on_tenders_lead_to_the_reference_and_are_stored_as_cuts_on_the_des
         for state in saved:
             check(drawn, Context(TIGHT, resume=state))
     assert used > 10
+
+
+def supply(table, *, largest=lambda m: 1000, **arguments):
+    """Green power is built at 3 a unit, and coal makes up the rest."""
+    m = pyo.ConcreteModel()
+    m.demand, m.factor, m.site = (pyo.Param(mutable=True, initialize=1) for _ in range(3))
+    m.built, m.green, m.coal = pyo.Var(bounds=(0, largest(m))), pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
+    m.limit, m.met = pyo.Constraint(expr=m.green <= m.built), pyo.Constraint(expr=m.green + m.coal >= m.demand)
+    m.cost = pyo.Objective(expr=3 * m.built + (1 + m.site / 1000) * m.coal)
+    outcomes = {"cost": m.cost, "co2": 1450 * m.factor * m.coal}
+    model = dsc.Model(m, first_stage=[m.built], uncertain=[m.demand, m.factor, m.site], outcomes=outcomes)
+    study = {"model": {"source": model}, "outcomes": {"co2": "min"}}
+    found = [dsc.solve(study, scenario_file=table, workers=1, method=way, **arguments) for way in ("ef", "lshaped")]
+    assert [(each.status, each.message) for each in found] == [("optimal", "")] * 2
+    assert found[1].objective == pytest.approx(found[0].objective, rel=1e-6)
+
+
+def years(seed, count=120):
+    rng = np.random.default_rng(seed)
+    columns = rng.uniform(100, 200, count), rng.lognormal(0, 0.2, count), rng.uniform(50, 90, count)
+    return pd.DataFrame(dict(zip(("demand", "factor", "site"), columns, strict=True)))
+
+
+@pytest.mark.parametrize("bound", ["worst(co2) <= 60000", "mean(co2) <= 40000"])
+def test_a_sample_teaches_nothing_where_its_goal_has_other_units(bound):
+    table = years(0)
+    table.loc[:15, "factor"] = np.where(np.arange(16) % 2, 0.9, 1.3)  # the first scenarios set the unit
+    table.loc[16:, "factor"] = table.factor[16:].clip(upper=0.95)
+    supply(table, bounds=[bound])
+
+
+def test_scenarios_that_cannot_happen_are_in_no_sample():
+    table = years(1).assign(probability=0.0)
+    table.loc[[0, 2, 3, 4], ["demand", "probability"]] = [[30, 0.25], [40, 0.25], [45, 0.25], [50, 0.25]]
+    supply(table, largest=lambda m: 60, bounds=["worst(co2) <= 14500"])
+
+
+def test_a_samples_design_keeps_to_every_scenarios_bound():
+    supply(years(2).assign(site=lambda table: 4000 + table.site), largest=lambda m: m.site - 4000)

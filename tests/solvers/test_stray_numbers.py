@@ -95,6 +95,15 @@ def test_a_tiny_fee_leaves_its_budget_in_force(method, tiny):
     assert solve(newsvendor(extra, first=["member"]), method=method) == ("optimal", NEWS + 1)
 
 
+def test_a_tiny_entry_counts_where_its_rows_other_variable_is_dear():
+    def extra(m):
+        m.dioxin = pyo.Var(bounds=(0, 1e4))
+        m.rows.add(m.dioxin >= 5e-12 * m.sold)
+        return -1e11 * m.dioxin
+
+    assert solve(newsvendor(extra)) == ("optimal", 2 * 50 / 3 - 20)
+
+
 @TINY
 def test_a_tiny_entry_leaves_its_variables_bounds_in_force(tiny):
     def extra(m):

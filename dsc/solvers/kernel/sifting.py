@@ -33,7 +33,8 @@ class Sifted(Highs):
         self._pinned = np.count_nonzero(pinned)
         self._inside = np.argsort(~pinned, kind="stable")
         self._place = np.argsort(self._inside)
-        self._solves, self._duals = 0, np.zeros(len(model.row_lower))
+        self._solves = 0
+        self._duals: Floats = np.zeros(len(model.row_lower))
         self._restored = False
         self._last_used = np.full(len(pinned), -_MEMORY)
         chosen = {name: getattr(model, name)[self._inside] for name in ("cost", "col_lower", "col_upper")}

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsc.arrays import Ints, Mask
+from dsc.arrays import Mask
 from dsc.model.program import Affine, Formula, Linear, Outcome, Program
 from dsc.solvers.scaling.extents import Extents
 from dsc.solvers.scaling.implied import implied_bounds, stated_bounds
@@ -15,40 +15,36 @@ _FAR = 1e6  # a bound past this may mean that there is no limit, or that its var
 
 
 def without_residues(program: Program, extents: Extents) -> Program:
-    return _with_clean_coefficients(_with_clean_sides(program, extents), extents)
+    return _with_clean_outcomes(_with_clean_sides(program, extents), extents)
 
 
-def _with_clean_coefficients(program: Program, extents: Extents) -> Program:
+def _with_clean_outcomes(program: Program, extents: Extents) -> Program:
     """Taken at its word, such a coefficient would set the unit of its outcome, or decide a limit that is just met.
 
-    Only a variable with bounds shows that its term is nothing.
+    One in a row stays, as the row's other variables may have any price.
     """
     linear = [part for outcome in (program.cost, *program.outcomes.values()) for part in linear_parts(outcome)]
-    if not any(_is_tiny(numbers).any() for numbers in (program.entry_value, *(part.coefficients for part in linear))):
+    if not any(_is_tiny(part.coefficients).any() for part in linear):
         return program
     reach = np.abs(implied_bounds(program, extents, safe=True)).max(axis=0)
     reach[reach > _FAR] = np.inf
-    sure = np.where(np.isfinite(reach), reach, program.integer)
-
-    def cleaned(numbers: Affine, columns: Ints, groups: Ints) -> Affine:
-        # Beside the least of the other terms, as the largest may be a big-M or a penalty.
-        terms, least = extents.sizes(numbers) * sure[columns], np.full(groups.max(initial=0) + 1, np.inf)
-        others = (terms > 0) & ~_is_tiny(numbers)
-        np.minimum.at(least, groups[others], terms[others])
-        tiny, base = np.flatnonzero(_is_tiny(numbers) & np.isfinite(least[groups])), numbers.base.copy()
-        base[tiny[np.abs(base[tiny]) * reach[columns[tiny]] < _RESIDUE * least[groups[tiny]]]] = 0.0
-        return Affine(base, numbers.slope)
+    steps = np.where(np.isfinite(reach), np.minimum(reach, 1.0), program.integer)  # as a bound may be loose
 
     def clean(outcome: Outcome) -> Outcome:
-        if isinstance(outcome, Linear):
-            every = np.arange(len(reach))
-            return Linear(cleaned(outcome.coefficients, every, 0 * every), outcome.constant)
-        return Formula(outcome.operation, tuple(map(clean, outcome.arguments))) if linear_parts(outcome) else outcome
+        if not isinstance(outcome, Linear):
+            return (
+                Formula(outcome.operation, tuple(map(clean, outcome.arguments))) if linear_parts(outcome) else outcome
+            )
+        numbers = outcome.coefficients
+        tiny, terms, base = _is_tiny(numbers), extents.sizes(numbers) * steps, numbers.base.copy()
+        # Beside the least of the other terms, as the largest may be a penalty.
+        if len(others := terms[(terms > 0) & ~tiny]):
+            base[tiny] *= ~(np.abs(base[tiny]) * reach[tiny] < _RESIDUE * others.min())
+        return Linear(Affine(base + 0.0, numbers.slope), outcome.constant)
 
-    cost, entries = clean(program.cost), cleaned(program.entry_value, program.entry_col, program.entry_row)
+    cost = clean(program.cost)
     assert isinstance(cost, Linear)
-    outcomes = {name: clean(outcome) for name, outcome in program.outcomes.items()}
-    return replace(program, entry_value=entries, cost=cost, outcomes=outcomes)
+    return replace(program, cost=cost, outcomes={name: clean(each) for name, each in program.outcomes.items()})
 
 
 def _is_tiny(numbers: Affine) -> Mask:

@@ -17,7 +17,7 @@ from dsc.solvers.kernel.two_stage import SecondStage
 from dsc.solvers.tolerances import NEGLIGIBLE
 
 _MOST_PLANS = 5000  # of a block, also while they are built up
-_MOST_NUMBERS = 20_000_000  # blocks times scenarios times plans times tenders
+_MOST_NUMBERS = 2_500_000  # blocks times scenarios times plans times tenders, which take about a second to list
 _MOST_TENDERS = 4  # of a block
 _MOST_BLOCKS = 200
 
@@ -56,6 +56,10 @@ class _Block:
         tuple[int, float, bytes]
     ]  # a row, the sign that makes a side of it an upper one, and that side's tender
 
+    @property
+    def tenders(self) -> tuple[bytes, ...]:
+        return tuple(sorted({tender for *_, tender in self.sides}))
+
 
 def can_be_listed(problem: Problem) -> bool:
     return _blocks(SecondStage(problem)) is not None
@@ -63,15 +67,13 @@ def can_be_listed(problem: Problem) -> bool:
 
 def listed(problem: Problem) -> list[Steps] | None:
     stage = SecondStage(problem)
-    if (blocks := _blocks(stage)) is None:
+    if (kinds := _blocks(stage)) is None:
         return None
-    kinds: dict[tuple[bytes, ...], list[_Block]] = {}
-    for block in blocks:
-        kinds.setdefault(tuple(sorted({tender for *_, tender in block.sides})), []).append(block)
-    return [_steps(stage, problem.probabilities, tenders, members) for tenders, members in kinds.items()]
+    return [_steps(stage, problem.probabilities, blocks[0].tenders, blocks) for blocks in kinds]
 
 
-def _blocks(stage: SecondStage) -> list[_Block] | None:
+def _blocks(stage: SecondStage) -> list[list[_Block]] | None:
+    """Grouped by their tenders."""
     (height, width), recourse, technology = stage.recourse.fixed.shape, stage.recourse, stage.technology.fixed
     if not stage.integer.all() or len(stage.technology.rows) or not stage.has_finite_data:
         return None
@@ -85,7 +87,7 @@ def _blocks(stage: SecondStage) -> list[_Block] | None:
     row_lower, row_upper = whole_bounds(*_loosest(stage, "row"), np.zeros(0, dtype=int))
     linking = np.diff(technology.indptr) > 0
     steady = ~linking & ~np.isin(np.arange(height), recourse.rows)
-    blocks, numbers = [], 0
+    blocks: list[_Block] = []
     for members in grouped(np.argsort(labels, kind="stable"), labels):
         columns, rows = members[members < width], members[members >= width] - width
         own = rows[steady[rows]]
@@ -98,12 +100,14 @@ def _blocks(stage: SecondStage) -> list[_Block] | None:
             for sign, limits in ((1.0, row_upper), (-1.0, row_lower))
             if np.isfinite(limits[row])
         ]
-        tenders = len({tender for *_, tender in sides})
-        numbers += len(stage.features) * len(plans) * max(tenders, 1)
-        if tenders > _MOST_TENDERS or numbers > _MOST_NUMBERS or not len(plans):
-            return None
         blocks.append(_Block(columns, rows, plans, sides))
-    return blocks
+        if len(blocks[-1].tenders) > _MOST_TENDERS or not len(plans):
+            return None
+    kinds: dict[tuple[bytes, ...], list[_Block]] = {}
+    for block in blocks:
+        kinds.setdefault(block.tenders, []).append(block)
+    numbers = sum(len(own) * max(len(each.plans) for each in own) * max(len(key), 1) for key, own in kinds.items())
+    return list(kinds.values()) if numbers * len(stage.features) <= _MOST_NUMBERS else None
 
 
 def _loosest(stage: SecondStage, kind: str) -> tuple[Floats, Floats]:
@@ -130,8 +134,8 @@ def _plans(matrix: Floats, row_lower: Floats, row_upper: Floats, lower: Floats, 
 
 def _steps(stage: SecondStage, chances: Floats, tenders: tuple[bytes, ...], blocks: list[_Block]) -> Steps:
     size, count = len(chances), max(len(block.plans) for block in blocks)
-    needs = np.full((len(tenders), len(blocks), size, count), -np.inf)
-    costs = np.full((len(blocks), size, count), np.inf)
+    needs: Floats = np.full((len(tenders), len(blocks), size, count), -np.inf)
+    costs: Floats = np.full((len(blocks), size, count), np.inf)
     for place, block in enumerate(blocks):
         found = len(block.plans)
         costs[place, :, :found] = _tabulate(stage, block, needs[:, place, :, :found], tenders)

@@ -139,6 +139,9 @@ class DesignSearch:
                 return node, None
             sizes = reach * self._sizes(first, centre)
             step = best_step(first, self._linking, choices, centre.prices, sizes, self._job.context.budget)
+            if step is None:
+                reach *= 4
+                continue
             if step.promise - (centre.bound if step.held_back else self._present) <= _WORTH_PRICING * self._room:
                 if not step.held_back:
                     break
@@ -150,6 +153,8 @@ class DesignSearch:
             gain = (trial.bound - centre.bound) / (step.promise - centre.bound) if centre.bound > -math.inf else 1.0
             choices, centre = Choices.join(choices, trial.chosen), max(centre, trial, key=lambda each: each.bound)
             reach *= 2 if gain > 0.5 else 0.5 if gain < -1 else 1
+        if step is None:
+            raise GivesUp("no prices gave a bound")
         return _Node(first, choices, centre, reach), step
 
     def _set_aside(self, bound: float) -> list[_Node]:

@@ -26,6 +26,7 @@ _WORKING = 60  # tiles of each function in an LP, before others are priced
 _HALVED = 48  # of each function in a round
 _WORTH_HALVING = 0.15  # of a node's distance from the cutoff. A smaller error is left to branching
 _MOST_NUMBERS = 400_000_000  # in the open nodes
+_IDLE_ROUNDS = 500
 _WHOLE = 1e-9
 _WORK = 3e5  # of a round, on the scale of a solver's
 
@@ -72,6 +73,7 @@ class TenderSearch:
         return cost - allowed if cost < math.inf else cost
 
     def steps(self) -> Generator[Progress, None, None]:
+        idle, reached = 0, (math.inf, -math.inf)
         while self._open:
             bound, _, node = heapq.heappop(self._open)
             self._numbers -= node.numbers
@@ -80,6 +82,9 @@ class TenderSearch:
                 self._numbers += child.numbers
             if (bound := min(self._closed, self._open[0][0] if self._open else math.inf)) < math.inf:
                 yield replace(self._best, bound=min(bound, self._best.cost))
+            idle, reached = (idle + 1) * (reached == (self._best.cost, bound)), (self._best.cost, bound)
+            if idle > _IDLE_ROUNDS:
+                raise GivesUp("branching found no better design or bound")
             if self._numbers > _MOST_NUMBERS:
                 raise GivesUp("its tree outgrew the memory")
         if self._closed == math.inf:

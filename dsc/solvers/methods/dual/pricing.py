@@ -77,9 +77,11 @@ class Step:
     held_back: bool  # whether prices beyond the reach might promise more
 
 
-def best_step(first: Matrices, linking: Ints, choices: Choices, prices: Floats, reach: Floats, budget: Budget) -> Step:
+def best_step(
+    first: Matrices, linking: Ints, choices: Choices, prices: Floats, reach: Floats, budget: Budget
+) -> Step | None:
     """The dual of a box step (Marsten, Hogan and Blankenship, 1975): each scenario mixes its choices into the common
-    design, and pays for what is missing at the edge of the reach."""
+    design, and pays for what is missing at the edge of the reach. None if no prices within it give any bound."""
     (count, width), size, made = prices.shape, len(first.cost), len(choices.costs)
     pairs = count * width
     rows = (choices.scenarios[:, None] * width + np.arange(width)).ravel()
@@ -98,7 +100,9 @@ def best_step(first: Matrices, linking: Ints, choices: Choices, prices: Floats, 
         constant=first.constant,
     )
     highs = Highs(model, cost_scale(model.cost))
-    if (verdict := highs.run(budget)) != "optimal":
+    if (verdict := highs.run(budget)) == "unbounded":
+        return None
+    if verdict != "optimal":
         budget.check()
         raise SolverError(f"The master of the prices is {verdict}.")
     values, duals = highs.solution()

@@ -49,7 +49,7 @@ class Oracle:
     def __init__(
         self, problem: Problem, context: Context, estimates: Estimates | None = None, stage: SecondStage | None = None
     ) -> None:
-        self._context = context
+        self.problem, self._context = problem, context
         self.first = first_stage(problem)
         self.stage = stage or SecondStage(problem)
         self._shared_stage = context.executor.share(self.stage)
@@ -103,13 +103,12 @@ class Oracle:
         """The absolute gap for that."""
         return 0.0
 
-    def learn_from_sample(self, sample: "Oracle", chosen: Ints) -> bool:
+    def learn_from_sample(self, sample: "Oracle") -> bool:
         """Returns whether its duals hold here too."""
         for ray in sample.rays:
             self.add_feasibility_cut(*ray)
-        self.slowest_scenario, own, other = sample.slowest_scenario, self.stage, sample.stage
-        alike = own.recourse.fixed.shape == other.recourse.fixed.shape
-        return alike and np.array_equal(own.features[chosen], other.features) and self.cuts.take_pool(sample.cuts)
+        self.slowest_scenario = sample.slowest_scenario
+        return self.cuts.take_pool(sample.cuts)
 
     def state(self) -> State:
         rays = np.reshape([np.append(*ray) for ray in self.rays], (len(self.rays), len(self.sizes.start) + 1))

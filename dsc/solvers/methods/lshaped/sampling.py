@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dsc.arrays import Ints
 from dsc.model.problem import Problem
 from dsc.model.transforms import with_linear_recourse
 from dsc.solvers.method import Progress
@@ -26,11 +27,14 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
     search = build(problem, context, known)
     if context.resume is not None or not (size := search.oracle.first_sample):
         return search
-    chosen, budget = np.sort(search.oracle.order[:size]), context.budget
-    part = with_linear_recourse(problem.subset(chosen))
+    order, budget = search.oracle.order, context.budget
+    chosen = np.sort(order[problem.probabilities[order] > 0][:size])
     least = min(_SAMPLING_ERROR / size, _WIDEST_GAP)
     gap = Gap(max(context.gap.relative, least), max(context.gap.absolute, search.oracle.rough_gap))
-    sample = yield from started(build, part, replace(context, gap=gap, to_beat=math.inf), Progress())
+    part, rough = with_linear_recourse(problem.subset(chosen)), replace(context, gap=gap, to_beat=math.inf)
+    sample = yield from started(build, part, rough, Progress())
+    if not _is_part(sample.oracle.problem, search.oracle.problem, chosen):
+        return search
     with suppress(Stalled, Infeasible, UnboundedIfFeasible):
         for _ in sample.run():
             yield
@@ -38,5 +42,16 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
             late = _PASSES_KEPT * whole_pass > budget.remaining + context.later_seconds
             if sample.design is not None and late:
                 break
-    search.start_from(sample, chosen)
+    search.start_from(sample)
     return search
+
+
+def _is_part(sample: Problem, whole: Problem, chosen: Ints) -> bool:
+    """A goal adds rows whose units and sides depend on the scenarios, and a cut holds only for the same numbers."""
+    parts = ("col_lower", "col_upper", "row_lower", "row_upper", "entry_value")
+    pairs = [(getattr(sample.program, part), getattr(whole.program, part)) for part in parts]
+    return (
+        np.array_equal(sample.features, whole.features[chosen])
+        and np.array_equal(sample.row_stage, whole.row_stage)
+        and all(np.array_equal(one.base, other.base) and not (one.slope != other.slope).nnz for one, other in pairs)
+    )

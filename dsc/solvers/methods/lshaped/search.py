@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dsc.arrays import Floats, Ints
+from dsc.arrays import Floats
+from dsc.solvers.kernel.two_stage import broken_place
 from dsc.solvers.method import MANY_INTEGERS, Progress
 from dsc.solvers.methods.lshaped.master import Box, Proposal, Stalled, TurnOver
 from dsc.solvers.methods.lshaped.oracle import GROWTH, Oracle, UnboundedIfFeasible
@@ -99,11 +100,13 @@ class Search:
         self._evaluated: set[bytes] = set()
         self._unproven = math.inf  # the least bound of the designs that were set aside with their gap still open
 
-    def start_from(self, sample: "Search", chosen: Ints) -> None:
-        self.oracle.learn_from_sample(sample.oracle, chosen)
+    def start_from(self, sample: "Search") -> None:
+        self.oracle.learn_from_sample(sample.oracle)
         self.oracle.start_master()
         if sample.design is not None:
-            self._hint, self._radius, self._warm_up = sample.design, _NEAR_RADIUS, 0
+            hint = np.clip(sample.design, self._root.lower, self._root.upper)  # a random bound is wider in a sample
+            if not broken_place(self.oracle.problem, hint):
+                self._hint, self._radius, self._warm_up = hint, _NEAR_RADIUS, 0
 
     def run(self) -> Pauses:
         samples = [self._size]

@@ -112,10 +112,10 @@ class CoupledOracle(Oracle):
     def rough_gap(self) -> float:
         return _ROUGH * self.sizes.cost
 
-    def learn_from_sample(self, sample: Oracle, chosen: Ints) -> bool:
+    def learn_from_sample(self, sample: Oracle) -> bool:
         assert isinstance(sample, CoupledOracle)
         self._needed |= sample._needed
-        if shared := super().learn_from_sample(sample, chosen):
+        if shared := super().learn_from_sample(sample):
             self._alone = sample._alone.copy()
         return shared
 
