@@ -11,7 +11,7 @@ from random_programs import draw
 from ways import solve_lshaped
 
 import dsc
-from dsc.solvers.methods.lshaped import oracle, search, tenders
+from dsc.solvers.methods.lshaped import LShaped, oracle, search, tenders
 from dsc.solvers.result import Context, Gap
 from dsc.study.checkpoint import packed, unpacked
 
@@ -32,6 +32,18 @@ def test_a_start_from_a_samples_problem_leads_to_the_reference(monkeypatch):
         monkeypatch.setattr(oracle, name, least)
     seen = Counter(check(draw(seed, integer_recourse=seed % 5 == 0), Context(TIGHT)) for seed in range(1210, 1290))
     assert len(seen) == 3 and len(starts) > 25
+
+
+def test_a_solve_that_is_stopped_in_its_sample_resumes_from_what_that_taught(monkeypatch):
+    monkeypatch.setattr(oracle, "_MANY_SCENARIOS", 6)
+    monkeypatch.setattr(LShaped, "save_seconds", 0)
+    resumed = 0
+    for drawn in (draw(seed, boxed=True) for seed in range(1210, 1250)):
+        states = []
+        solve_lshaped(drawn.problem(), Context(TIGHT, save=states.append))
+        for state in [each for each in states if each["sample"] == 0][-1:]:
+            resumed += check(drawn, Context(TIGHT, resume=unpacked(packed(state)))) == "optimal"
+    assert resumed > 4
 
 
 def test_cuts_on_tenders_lead_to_the_reference_and_are_stored_as_cuts_on_the_design(monkeypatch):
@@ -62,7 +74,7 @@ def supply(table, *, largest=lambda m: 1000, **arguments):
     m.built, m.green, m.coal = pyo.Var(bounds=(0, largest(m))), pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
     m.limit, m.met = pyo.Constraint(expr=m.green <= m.built), pyo.Constraint(expr=m.green + m.coal >= m.demand)
     m.cost = pyo.Objective(expr=3 * m.built + (1 + m.site / 1000) * m.coal)
-    outcomes = {"cost": m.cost, "co2": 1450 * m.factor * m.coal}
+    outcomes = {"cost": m.cost, "co2": 20 * m.green + 2900 * m.factor * m.coal}
     model = dsc.Model(m, first_stage=[m.built], uncertain=[m.demand, m.factor, m.site], outcomes=outcomes)
     study = {"model": {"source": model}, "outcomes": {"co2": "min"}}
     found = [dsc.solve(study, scenario_file=table, workers=1, method=way, **arguments) for way in ("ef", "lshaped")]
@@ -76,18 +88,18 @@ def years(seed, count=120):
     return pd.DataFrame(dict(zip(("demand", "factor", "site"), columns, strict=True)))
 
 
-@pytest.mark.parametrize("bound", ["worst(co2) <= 60000", "mean(co2) <= 40000"])
+@pytest.mark.parametrize("bound", ["worst(co2) <= 120000", "mean(co2) <= 80000"])
 def test_a_sample_teaches_nothing_where_its_goal_has_other_units(bound):
     table = years(0)
-    table.loc[:15, "factor"] = np.where(np.arange(16) % 2, 0.9, 1.3)  # the first scenarios set the unit
-    table.loc[16:, "factor"] = table.factor[16:].clip(upper=0.95)
+    table["factor"] = table.factor.clip(upper=0.95)
+    table.loc[0, "factor"] = 1.3  # the first scenarios set the unit, and this one is not in the sample
     supply(table, bounds=[bound])
 
 
 def test_scenarios_that_cannot_happen_are_in_no_sample():
     table = years(1).assign(probability=0.0)
     table.loc[[0, 2, 3, 4], ["demand", "probability"]] = [[30, 0.25], [40, 0.25], [45, 0.25], [50, 0.25]]
-    supply(table, largest=lambda m: 60, bounds=["worst(co2) <= 14500"])
+    supply(table, largest=lambda m: 60, bounds=["worst(co2) <= 29000"])
 
 
 def test_a_samples_design_keeps_to_every_scenarios_bound():

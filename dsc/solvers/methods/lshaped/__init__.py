@@ -162,13 +162,7 @@ def _goal_search(goal: Goal, lead: Loss | None, problem: Problem, context: Conte
 
 
 def _searching(build: Builder, problem: Problem, context: Context, known: Progress) -> Steps:
-    starting = started(build, problem, context, known)
-    try:
-        while True:
-            next(starting)
-            yield Progress()
-    except StopIteration as end:
-        search = end.value
+    search = yield from started(build, problem, context, known)
     yield from _steps_of(search, context)
 
 

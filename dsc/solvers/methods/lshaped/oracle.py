@@ -71,7 +71,7 @@ class Oracle:
         self.order = np.random.default_rng(0).permutation(problem.size)
         self._suspects = 0  # the scenarios at the front of the order, which were infeasible for some design
         self.solved = 0
-        self.slowest_scenario = 0.0  # seconds, on average over a pass
+        self.seconds_each = 0.0  # of a scenario, in the slowest part of a pass so far
         rows = len(self.stage.row_lower.base)
         keep_bases = _BASIS_ROWS <= rows <= _BASIS_CELLS / problem.size
         self._bases = np.zeros((problem.size, rows), dtype=np.int32) if keep_bases else None
@@ -107,7 +107,7 @@ class Oracle:
         """Returns whether its duals hold here too."""
         for ray in sample.rays:
             self.add_feasibility_cut(*ray)
-        self.slowest_scenario = sample.slowest_scenario
+        self.seconds_each = sample.seconds_each
         return self.cuts.take_pool(sample.cuts)
 
     def state(self) -> State:
@@ -229,13 +229,8 @@ class Oracle:
         # Shared duals bound the scenarios that are left and give them bases, so a few can settle much.
         parts = _SHARED_PARTS if self.stage.shares_duals else _PARTS
         size = max(_SMALLEST_PART * self._context.executor.workers, sample // parts)
-        size = (
-            size
-            if cutoff < math.inf
-            else max(size, sample // _PARTS)
-            if self._bases is not None and self.stage.shares_duals
-            else sample
-        )
+        if cutoff == math.inf:
+            size = max(size, sample // _PARTS) if self._bases is not None and self.stage.shares_duals else sample
         while True:
             part, others = np.split(others, [size])
             if len(part) and not self._solve_scenarios(design, part):
@@ -283,7 +278,7 @@ class Oracle:
         began, ends = self._context.budget.elapsed, None
         batches = self._batches(design, parts)
         if len(scenarios) >= _TIMED_SCENARIOS:
-            self.slowest_scenario = max(self.slowest_scenario, (self._context.budget.elapsed - began) / len(scenarios))
+            self.seconds_each = max(self.seconds_each, (self._context.budget.elapsed - began) / len(scenarios))
         duals = Duals.join(*(batch.duals for batch in batches))
         if self._bases is not None:
             self._bases[duals.scenario] = ends = np.vstack([np.asarray(batch.bases) for batch in batches])

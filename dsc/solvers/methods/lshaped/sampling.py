@@ -14,7 +14,7 @@ from dsc.solvers.method import Progress
 from dsc.solvers.methods.lshaped.master import Stalled
 from dsc.solvers.methods.lshaped.oracle import Infeasible, UnboundedIfFeasible
 from dsc.solvers.methods.lshaped.search import Search
-from dsc.solvers.result import Context, Gap
+from dsc.solvers.result import Context, Gap, State
 
 Builder = Callable[[Problem, Context, Progress], Search]
 _SAMPLING_ERROR = 0.3  # over its size: a sample's design is about so far from the problem's optimum anyway
@@ -22,8 +22,8 @@ _WIDEST_GAP = 0.01
 _PASSES_KEPT = 1.2  # of a time limit, so that some design is evaluated in every scenario
 
 
-def started(build: Builder, problem: Problem, context: Context, known: Progress) -> Generator[None, None, Search]:
-    """Pauses as a search does, and returns the problem's own search."""
+def started(build: Builder, problem: Problem, context: Context, known: Progress) -> Generator[Progress, None, Search]:
+    """Pauses as a search does, with at most a state to show, and returns the problem's own search."""
     search = build(problem, context, known)
     if context.resume is not None or not (size := search.oracle.first_sample):
         return search
@@ -32,18 +32,32 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
     least = min(_SAMPLING_ERROR / size, _WIDEST_GAP)
     gap = Gap(max(context.gap.relative, least), max(context.gap.absolute, search.oracle.rough_gap))
     part, rough = with_linear_recourse(problem.subset(chosen)), replace(context, gap=gap, to_beat=math.inf)
-    sample = yield from started(build, part, rough, Progress())
+    sample = yield from _without_state(started(build, part, rough, Progress()))
     if not _is_part(sample.oracle.problem, search.oracle.problem, chosen):
         return search
+
+    def state() -> State:
+        taught = build(problem, context, known)
+        taught.start_from(sample)
+        return taught.state() | {"sample": np.array(0)}
+
     with suppress(Stalled, Infeasible, UnboundedIfFeasible):
         for _ in sample.run():
-            yield
-            whole_pass = sample.oracle.slowest_scenario * problem.size
-            late = _PASSES_KEPT * whole_pass > budget.remaining + context.later_seconds
+            yield Progress(state=state)
+            late = _PASSES_KEPT * sample.oracle.seconds_each * problem.size > budget.remaining + context.later_seconds
             if sample.design is not None and late:
                 break
     search.start_from(sample)
     return search
+
+
+def _without_state(steps: Generator[Progress, None, Search]) -> Generator[Progress, None, Search]:
+    try:
+        while True:
+            next(steps)
+            yield Progress()
+    except StopIteration as end:
+        return end.value
 
 
 def _is_part(sample: Problem, whole: Problem, chosen: Ints) -> bool:

@@ -157,6 +157,8 @@ class Search:
     def state(self) -> State:
         numbers = {"bound": self.bound, "cost": self.cost, "sample": self._sample}
         found = {} if self.design is None else {"design": self.design}
+        if self.design is None and self._hint is not None:
+            found["hint"] = self._hint
         return self.oracle.state() | {name: np.array(value) for name, value in numbers.items()} | found
 
     def _tolerance(self, cost: float) -> float:
