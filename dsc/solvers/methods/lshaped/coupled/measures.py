@@ -14,6 +14,7 @@ class Measures:
         problem, first = model.problem, model.problem.program.stage == 0
         self._model, self._goal, self._chances = model, goal, problem.probabilities
         self.active = np.flatnonzero([measure.active for measure in goal.measures])
+        self.mark = np.array(repr([measure.terms for measure in goal.measures]))  # equal where a state can be shared
         self._slopes = [form.coefficients[first].at(problem.features) for form in model.forms]
         self._constants = np.array([form.constant.at(problem.features)[:, 0] for form in model.forms])
         # Measure by loss: what the measure gains if the loss rises by one in every scenario.

@@ -15,6 +15,7 @@ from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.duals import Batch, Duals
 from dsc.solvers.kernel.estimates import Estimates, MeanBound
 from dsc.solvers.methods.lshaped.coupled.budgets import Budgeted, Orders, solve_ordered
+from dsc.solvers.methods.lshaped.coupled.fines import Fines
 from dsc.solvers.methods.lshaped.coupled.measures import Measures
 from dsc.solvers.methods.lshaped.coupled.mixing import Mix, best_mix
 from dsc.solvers.methods.lshaped.master import ESTIMATE_RANGE, Box, Proposal, Stalled
@@ -23,10 +24,6 @@ from dsc.solvers.methods.lshaped.sizes import Sizes
 from dsc.solvers.result import Context, State
 from dsc.solvers.tolerances import TYPICAL
 
-_SPREAD = 4.0  # by which a scenario's price of a loss may differ from the master's, either way
-_FIRST_FINE = 1 / 16  # for a loss that the master gives away, of what its size is worth
-_SLIGHT = 1e-3  # of what all budgets are worth. A loss that is worth less earns no reward
-_MARGIN = 1e-3  # of a loss's size, at most
 _LEAST_SAMPLE = 8  # where scenarios share no duals
 _ROUGH = 1e-4  # of the cost's gross size: the gap on a sample
 _VIOLATED = 1e-12  # of the losses' sizes
@@ -52,10 +49,9 @@ class CoupledOracle(Oracle):
         self._reach = self._loss_sizes[model.budgeted] / model.units  # their sizes
         self._alone = np.zeros(len(self._slots), dtype=bool)  # which losses have been minimised by themselves
         self._needed = (self.estimates.weights @ self._shares)[model.budgeted] > 0  # and which must be
-        self._least_fines = np.zeros(len(self._slots))  # for losses that have no price
-        self._prices = self.estimates.weights
-        self._margins = np.zeros(len(self._slots))  # by which budgets are cut, so that some pass keeps to the limits
-        self._advanced = True  # whether the last pass cut its proposal off, which a margin can keep it from doing
+        self._prices = weights = self.estimates.weights
+        by_budget = self._shares[:, model.budgeted] * model.units
+        self.fines = Fines(by_budget, weights, self._reach, self.sizes.cost, self._probabilities)
         self.passes: list[Pass] = []
 
     def _estimates_for(self, goal: Goal) -> Estimates:
@@ -89,10 +85,11 @@ class CoupledOracle(Oracle):
         width, count = len(self.first.cost), len(self._measures.shares)
         designs = np.reshape([each.design for each in self.passes], (len(self.passes), width))
         values = np.reshape([each.values for each in self.passes], (len(self.passes), count))
-        return super().state() | {"alone": self._alone, "passes": designs, "reached": values}
+        own = {"alone": self._alone.copy(), "passes": designs, "reached": values, "measures": self._measures.mark}
+        return super().state() | own
 
     def restore(self, state: State) -> None:
-        if "alone" not in state:  # it was saved in other units
+        if not np.array_equal(state.get("measures", ""), self._measures.mark):  # or it was saved in other units
             return
         state, self._alone = dict(state), state["alone"].copy()
         # The losses' sizes depend on the goal.
@@ -230,7 +227,7 @@ class CoupledOracle(Oracle):
         budgets, promised = proposal.columns[self._columns], proposal.estimates
         worth = np.maximum(self._by_budget @ proposal.prices, 0).reshape(budgets.shape)
         proposal = replace(proposal, design=design)
-        self._new_pass(self._orders_for(budgets - self._margins * self._advanced, worth))
+        self._new_pass(self.fines.orders(budgets, worth, self._prices))
         for last in self._parts(design, len(self.order), cutoff):
             if last is None:
                 return None
@@ -241,18 +238,12 @@ class CoupledOracle(Oracle):
             if (rise := float(misses[missed] @ rates.min(axis=1, initial=np.inf))) >= cutoff - proposal.bound:
                 break
         self._add_cuts(missed, constants, gradients)
-        self._advanced = bool(len(missed)) or not self._advanced
+        self.fines.after_pass(cut_off=bool(len(missed)))
         if not last:
             return rise
         values = self._close_pass(design)
-        self._fine_what_passes(values)
+        self._note_limits(values)
         return float(self._prices @ (values - promised))
-
-    def aim_inside(self, excesses: Floats) -> None:
-        """Passes tend to approach a limit from outside. Where no mix keeps to it, the next aims as far inside."""
-        shares = self._shares[:, self._model.budgeted] * self._model.units
-        lowered = np.divide(excesses[:, None], shares, out=np.zeros(shares.shape), where=shares > 0).max(axis=0)
-        self._margins = np.minimum(np.maximum(lowered, 2 * self._margins * (lowered > 0)), _MARGIN * self._reach)
 
     def _minimise(self, design: Floats, budgets: Ints) -> None:
         prices = np.zeros((len(self.order), len(self._slots)))
@@ -261,33 +252,14 @@ class CoupledOracle(Oracle):
         if None in list(self._parts(design, len(self.order), math.inf)):
             return
         self._alone[budgets] = True
-        self._fine_what_passes(self._close_pass(design))
+        self._note_limits(self._close_pass(design))
         if self.master.has_estimates:
             self._add_cuts(*self._lowest(int(budgets[0])))
         self.start_master()
 
-    def _orders_for(self, budgets: Floats, worth: Floats) -> Orders:
-        """Fines and rewards lie around the master's prices, so that what it asks for is neither free nor forced."""
-        model, chances = self._model, self._probabilities[:, None]
-        own = np.divide(worth, chances, out=np.zeros(worth.shape), where=chances > 0)
-        usual = (self._prices @ self._shares)[model.budgeted] * model.units
-        # What the goal itself minimises takes up the strain, so that plans tend to keep to the limits.
-        wanted = (self.estimates.weights @ self._shares * self._loss_sizes)[model.budgeted]
-        spreads = np.where((wanted > 0) & (wanted == wanted.max(initial=0)), 1.0, _SPREAD)
-        fines = np.where(usual > 0, spreads * np.maximum(own, usual), self._least_fines)
-        largest = fines.max(axis=1, keepdims=True, initial=0)
-        largest[largest == 0] = 1.0
-        rewards = np.where(np.isclose(own / spreads, fines, rtol=1e-9, atol=0), fines, own / spreads)
-        # Or no cut would ever be free of that loss, and so prove that the limits on the others cannot be kept.
-        rewards[fines * self._reach < _SLIGHT * (fines @ self._reach)[:, None]] = 0.0
-        return Orders(budgets, rewards / largest, fines / largest)
-
-    def _fine_what_passes(self, values: Floats) -> None:
-        """A limit that the master thinks is free has no price, so plans would go on passing it."""
+    def _note_limits(self, values: Floats) -> None:
         passed = (self._past_limits(values) @ self._shares)[self._model.budgeted] > 0
-        unpriced = passed & ((self._prices @ self._shares)[self._model.budgeted] <= 0)
-        grown = np.maximum(_SPREAD * self._least_fines, _FIRST_FINE * self.sizes.cost / self._reach)
-        self._least_fines = np.where(unpriced & self._alone, grown, self._least_fines)
+        self.fines.raise_where_free(passed & self._alone, self._prices)
         self._needed |= passed
 
     def _new_pass(self, orders: Orders) -> None:

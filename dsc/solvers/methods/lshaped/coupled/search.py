@@ -22,10 +22,10 @@ class CoupledSearch(Search):
     def _first_centre(self, box: Box, design: Floats, *, relaxed: bool) -> Centre:
         oracle = self.oracle
         if (found := oracle.mix(box)) is None:
-            oracle.aim_inside(0 * oracle.estimates.weights)
+            oracle.fines.aim_inside(0 * oracle.estimates.weights)
             return Centre(design, math.inf)
         mix, passes = found
-        oracle.aim_inside(np.maximum(mix.values - oracle.estimates.limits, 0) * (mix.cost == math.inf))
+        oracle.fines.aim_inside(np.maximum(mix.values - oracle.estimates.limits, 0) * (mix.cost == math.inf))
         design = np.clip(mix.shares @ [each.design for each in passes], box.lower, box.upper)
         if not relaxed and mix.cost < self.cost:
             self.reached = tuple((mix.shares @ [each.values for each in passes]).tolist())
