@@ -97,8 +97,9 @@ def solve(
     if checkpoint is not None:
         risk = f" {settings.cvar_weight} {settings.cvar_tail}" * bool(settings.cvar_weight)
         subject = f"{problem_hash(problem)} {goal}{risk}"
-        if settings.method == "auto" and CheckpointFile(Path(checkpoint), f"lshaped {subject}").is_own():
-            choice = choose(problem, settings.with_method("lshaped"), goal) if choice.method == "nested" else choice
+        passed_over = settings.method == "auto" and choice.method != "lshaped"
+        if passed_over and CheckpointFile(Path(checkpoint), f"lshaped {subject}").is_own():
+            choice = choose(problem, settings.with_method("lshaped"), goal)
         kept = CheckpointFile(Path(checkpoint), f"{choice.method} {subject}")
     log.info("Method %s: %s", choice.method, choice.reason)
     warn_of_solve(choice, checkpoint is not None)

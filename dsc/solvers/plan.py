@@ -192,7 +192,11 @@ def _has_many_tiny_scenarios(problem: Problem, goal: Goal | None) -> bool:
 
 
 def _is_listable(problem: Problem, goal: Goal | None, settings: Settings) -> bool:
-    if not problem.program.integer_recourse or method_named("dual").refusal(problem, goal, settings.solver):
+    """With many integers in the design, the search on a list is no safe bet."""
+    program = problem.program
+    if not program.integer_recourse or program.integer[: program.design_size].sum() > MANY_INTEGERS:
+        return False
+    if method_named("dual").refusal(problem, goal, settings.solver):
         return False
     from dsc.solvers.methods.dual.listing import can_be_listed
 

@@ -90,6 +90,6 @@ def _solve_leg(problem: Problem, subrun: Subrun, leg: Leg, here: Here | None) ->
     has_policy = bool(states) and is_policy(states[0]) and subrun.role in ("solve", "front")
     keep = not finished or subrun.keep_cuts or has_policy or (here is not None and result.stopped)
     state = packed(states[0]) if states and keep else leg.state if not finished else None
-    offered = subrun.role == "solve" and choice.method in ("ef", "ph") and subrun.goal is None
+    offered = subrun.role == "solve" and choice.method in ("ef", "ph", "dual") and subrun.goal is None
     beaten = [each for each in incumbents[-_MOST_INCUMBENTS:] if not (finished and np.all(each == result.design))]
     return Solved(result, choice.method, leg.spent + budget.elapsed, finished, state, beaten * offered, has_policy)

@@ -10,6 +10,7 @@ from gated_study import gated_study
 from private_slurm import until
 
 import dsc
+from dsc.study.reading import read_record
 
 
 def test_a_plain_run_is_cancelled_then_killed_then_finished(tmp_path, monkeypatch):
@@ -27,7 +28,7 @@ def test_a_plain_run_is_cancelled_then_killed_then_finished(tmp_path, monkeypatc
         assert process.returncode == 4
 
         with subprocess.Popen(command) as process:
-            until(running)
+            until(lambda: running() and read_record(out).state == "running")  # the lock is taken a moment before
             process.kill()
         assert "dead. The record says running, but" in dsc_inline("status", out).out
     finally:

@@ -20,6 +20,7 @@ _MOST_PLANS = 5000  # of a block, also while they are built up
 _MOST_NUMBERS = 2_500_000  # blocks times scenarios times plans times tenders, which take about a second to list
 _MOST_TENDERS = 4  # of a block
 _MOST_BLOCKS = 200
+_MOST_COLUMNS = 300  # of the design, whose LP is built anew for each round
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +76,12 @@ def listed(problem: Problem) -> list[Steps] | None:
 def _blocks(stage: SecondStage) -> list[list[_Block]] | None:
     """Grouped by their tenders."""
     (height, width), recourse, technology = stage.recourse.fixed.shape, stage.recourse, stage.technology.fixed
-    if not stage.integer.all() or len(stage.technology.rows) or not stage.has_finite_data:
+    if (
+        not stage.integer.all()
+        or len(stage.technology.rows)
+        or not stage.has_finite_data
+        or technology.shape[1] > _MOST_COLUMNS
+    ):
         return None
     pattern = abs(recourse.fixed) + sparse.csr_array(
         (np.ones(len(recourse.rows)), (recourse.rows, recourse.columns)), (height, width)

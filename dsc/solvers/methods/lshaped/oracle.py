@@ -29,7 +29,6 @@ GROWTH = 6  # of a sample, from one level to the next
 _MANY_SCENARIOS, _MANY_APART = 1500, 100
 _LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
 _BASIS_ROWS, _BASIS_CELLS = 30, 50_000_000  # a smaller LP is solved faster than its basis is restored
-_TIMED_SCENARIOS = 30
 _PARTS, _SHARED_PARTS = 12, 100  # a pass starts with one such part of its sample
 _SMALLEST_PART = 2  # scenarios for each worker
 _TAILING_OFF = 0.02  # of a node's distance from the cutoff
@@ -71,7 +70,7 @@ class Oracle:
         self.order = np.random.default_rng(0).permutation(problem.size)
         self._suspects = 0  # the scenarios at the front of the order, which were infeasible for some design
         self.solved = 0
-        self.seconds_each = 0.0  # of a scenario, in the slowest part of a pass so far
+        self.solving_seconds = 0.0
         rows = len(self.stage.row_lower.base)
         keep_bases = _BASIS_ROWS <= rows <= _BASIS_CELLS / problem.size
         self._bases = np.zeros((problem.size, rows), dtype=np.int32) if keep_bases else None
@@ -107,7 +106,6 @@ class Oracle:
         """Returns whether its duals hold here too."""
         for ray in sample.rays:
             self.add_feasibility_cut(*ray)
-        self.seconds_each = sample.seconds_each
         return self.cuts.take_pool(sample.cuts)
 
     def state(self) -> State:
@@ -277,8 +275,7 @@ class Oracle:
         parts = np.array_split(scenarios, min(self._context.executor.workers, len(scenarios)))
         began, ends = self._context.budget.elapsed, None
         batches = self._batches(design, parts)
-        if len(scenarios) >= _TIMED_SCENARIOS:
-            self.seconds_each = max(self.seconds_each, (self._context.budget.elapsed - began) / len(scenarios))
+        self.solving_seconds += self._context.budget.elapsed - began
         duals = Duals.join(*(batch.duals for batch in batches))
         if self._bases is not None:
             self._bases[duals.scenario] = ends = np.vstack([np.asarray(batch.bases) for batch in batches])

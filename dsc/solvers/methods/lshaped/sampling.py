@@ -12,14 +12,14 @@ from dsc.model.problem import Problem
 from dsc.model.transforms import with_linear_recourse
 from dsc.solvers.method import Progress
 from dsc.solvers.methods.lshaped.master import Stalled
-from dsc.solvers.methods.lshaped.oracle import Infeasible, UnboundedIfFeasible
+from dsc.solvers.methods.lshaped.oracle import Infeasible, Oracle, UnboundedIfFeasible
 from dsc.solvers.methods.lshaped.search import Search
 from dsc.solvers.result import Context, Gap, State
 
 Builder = Callable[[Problem, Context, Progress], Search]
 _SAMPLING_ERROR = 0.3  # over its size: a sample's design is about so far from the problem's optimum anyway
 _WIDEST_GAP = 0.01
-_PASSES_KEPT = 1.2  # of a time limit, so that some design is evaluated in every scenario
+_MILP_FACTOR = 8  # a first plan with integers takes about so much longer than the relaxation
 
 
 def started(build: Builder, problem: Problem, context: Context, known: Progress) -> Generator[Progress, None, Search]:
@@ -44,11 +44,16 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
     with suppress(Stalled, Infeasible, UnboundedIfFeasible):
         for _ in sample.run():
             yield Progress(state=state)
-            late = _PASSES_KEPT * sample.oracle.seconds_each * problem.size > budget.remaining + context.later_seconds
-            if sample.design is not None and late:
-                break
+            needed = _pass_seconds(sample.oracle, problem)
+            if sample.leader is not None and needed > budget.remaining + context.later_seconds:
+                break  # so that some design is evaluated in every scenario
     search.start_from(sample)
     return search
+
+
+def _pass_seconds(sample: Oracle, problem: Problem) -> float:
+    each = sample.solving_seconds / max(sample.solved, 1)
+    return each * problem.size * (_MILP_FACTOR if problem.program.integer_recourse else 1)
 
 
 def _without_state(steps: Generator[Progress, None, Search]) -> Generator[Progress, None, Search]:

@@ -91,7 +91,7 @@ class Search:
         self._news: tuple[int, int, float] | None = None
         self._radius = _FIRST_RADIUS
         self._sample, self._final = self._size, False  # whether costs are those of the problem itself
-        self._leader = known.design  # the best design on the present sample
+        self.leader = known.design  # the best design on the present sample
         self._leading_cost = math.inf
         self._hint: Floats | None = None  # a sample's design
         self.design, self.cost, self.bound = known.design, min(known.cost, context.to_beat), known.bound
@@ -103,8 +103,8 @@ class Search:
     def start_from(self, sample: "Search") -> None:
         self.oracle.learn_from_sample(sample.oracle)
         self.oracle.start_master()
-        if sample.design is not None:
-            hint = np.clip(sample.design, self._root.lower, self._root.upper)  # a random bound is wider in a sample
+        if sample.leader is not None:
+            hint = np.clip(sample.leader, self._root.lower, self._root.upper)  # a random bound is wider in a sample
             if not broken_place(self.oracle.problem, hint):
                 self._hint, self._radius, self._warm_up = hint, _NEAR_RADIUS, 0
 
@@ -118,19 +118,19 @@ class Search:
             if "design" in state:
                 self.design, self.cost = state["design"], float(state["cost"])
                 self.planned, self.evaluated = True, False
-            self._leader = state.get("hint", self.design)
+            self.leader = state.get("hint", self.design)
             samples = [sample for sample in samples if sample >= state.get("sample", 0)]
             yield
         elif self._hint is not None:
-            self._leader = self._hint
+            self.leader = self._hint
             if self._integer_recourse:  # for a design to show, as the search takes long to reach its first
                 yield from self._evaluate_exactly(np.round(self._hint) + 0.0, rough=True)
-                self._leader = self._hint
+                self.leader = self._hint
         # With integer recourse, the relaxation's best design is found before any other is evaluated.
         levels = [(sample, False) for sample in samples[: None if self._integer_recourse else -1]]
         levels.append((self._size, True))
         for self._sample, self._final in levels:
-            previous, self._leader, self._leading_cost = self._leader, self.design, self.cost
+            previous, self.leader, self._leading_cost = self.leader, self.design, self.cost
             try:
                 if len(self._integer):
                     yield from self._search_integers(previous)
@@ -138,7 +138,7 @@ class Search:
                     start = self.oracle.sizes.start if previous is None else previous
                     self._raise_bound((yield from self._descend(self._root, start)))
             except _SampleTooSmall:
-                self._leader = None
+                self.leader = None
             if self.bound == math.inf:
                 return
 
@@ -147,7 +147,7 @@ class Search:
         if design is not None and cost < self.cost - RESOLUTION * self.oracle.sizes.cost:
             self.design, self.cost, self.planned, self.evaluated = design, cost, False, False
             if self._final and cost < self._leading_cost:
-                self._leader, self._leading_cost = design, cost
+                self.leader, self._leading_cost = design, cost
 
     def afresh(self) -> "Search":
         """A search with a new tree, which keeps the oracle's cuts and what has been found."""
@@ -297,7 +297,7 @@ class Search:
         return design / self.oracle.sizes.columns
 
     def _first_centre(self, box: Box, design: Floats, *, relaxed: bool) -> Centre:
-        return Centre(design, self._leading_cost if design is self._leader and not relaxed else math.inf)
+        return Centre(design, self._leading_cost if design is self.leader and not relaxed else math.inf)
 
     def _try(
         self, box: Box, centre: Centre, design: Floats, proposal: Proposal, cutoff: float, *, relaxed: bool
@@ -339,12 +339,12 @@ class Search:
             raise Stalled
 
     def _refresh_leader(self) -> None:
-        if self._leader is not None and self._sample < self._size:
-            self._leading_cost = self.oracle.estimate(self._leader)
+        if self.leader is not None and self._sample < self._size:
+            self._leading_cost = self.oracle.estimate(self.leader)
 
     def _offer(self, design: Floats, cost: float, *, whole: bool = False) -> None:
         if cost < self._leading_cost:
-            self._leader, self._leading_cost = design, cost
+            self.leader, self._leading_cost = design, cost
         if (self._final or whole) and cost < self.cost:
             self.design, self.cost = design, cost
             self.planned = whole or self.oracle.plans_hold()

@@ -29,7 +29,7 @@ class CoupledSearch(Search):
         design = np.clip(mix.shares @ [each.design for each in passes], box.lower, box.upper)
         if not relaxed and mix.cost < self.cost:
             self.reached = tuple((mix.shares @ [each.values for each in passes]).tolist())
-            self._leader, self._leading_cost = self.design, self.cost = design, mix.cost
+            self.leader, self._leading_cost = self.design, self.cost = design, mix.cost
             self.planned = self.evaluated = True
             self._raise_bound(self.bound)
         return Centre(design, mix.cost, mix.values)
