@@ -31,6 +31,7 @@ class Bunches:
     settled: Mask
     values: Floats
     duals: Floats
+    solves: int = 0
 
 
 def bunched(recourse: Recourse, design: Floats, scenarios: Ints, budget: Budget) -> Bunches:
@@ -46,9 +47,9 @@ def bunched(recourse: Recourse, design: Floats, scenarios: Ints, budget: Budget)
     matrix, sides = stage.recourse.fixed.toarray(), _Sides(stage, design, scenarios)
     system = np.hstack([matrix, -np.eye(height)])
     values, duals = np.zeros((len(scenarios), width)), np.zeros((len(scenarios), height))
-    waiting, credit = np.arange(len(scenarios)), _FREE_TRIES * _PAYING_YIELD
+    waiting, credit, solves = np.arange(len(scenarios)), _FREE_TRIES * _PAYING_YIELD, 0
     while len(waiting) and credit >= 0:
-        first = waiting[0]
+        first, solves = waiting[0], solves + 1
         next(recourse.each(design, scenarios[[first]]))
         if highs.run(budget) != "optimal":
             break
@@ -64,7 +65,7 @@ def bunched(recourse: Recourse, design: Floats, scenarios: Ints, budget: Budget)
         credit = min(credit + int(fits.sum()), _MOST_CREDIT) - _PAYING_YIELD
     recourse.bunching_failures = (recourse.bunching_failures + 1) * (settled.sum() <= _FREE_TRIES + 2 < len(waiting))
     recourse.bunching_pause = min(recourse.bunching_failures**2, _LONGEST_PAUSE)
-    return Bunches(settled, values[settled], duals[settled])
+    return Bunches(settled, values[settled], duals[settled], solves)
 
 
 class _Sides:

@@ -87,6 +87,7 @@ class Batch:
     bases: Ints | None  # where each of those solves ended, if the caller keeps them; zeros if that is not known
     costs: Floats  # of the plans that were checked and hold; NaN for any other
     ray: Duals | None = None  # positive at this design, and at most zero at any that the scenario can live with
+    bunched: int = 0  # how many scenarios another one's basis settled
 
 
 def solve_batch(
@@ -102,7 +103,8 @@ def solve_batch(
     left = ~bunches.settled
     rest = solve_with(recourse, design, scenarios[left], None if bases is None else bases[left], budget, check=check)
     ends = None if rest.bases is None else np.vstack([np.zeros((len(done), rest.bases.shape[1]), np.int32), rest.bases])
-    return replace(rest, duals=Duals.join(settled, rest.duals), costs=np.append(costs, rest.costs), bases=ends)
+    duals, costs = Duals.join(settled, rest.duals), np.append(costs, rest.costs)
+    return replace(rest, duals=duals, costs=costs, bases=ends, bunched=len(done) - bunches.solves)
 
 
 def solve_with(

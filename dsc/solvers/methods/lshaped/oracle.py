@@ -30,6 +30,7 @@ _MANY_SCENARIOS, _MANY_APART = 1500, 100
 _LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
 _BASIS_ROWS, _BASIS_CELLS = 30, 50_000_000  # a smaller LP is solved faster than its basis is restored
 _PARTS, _SHARED_PARTS = 12, 100  # a pass starts with one such part of its sample
+_TELLING_SCENARIOS, _BUNCHED_SHARE = 50, 0.3  # in a part, of which bunching must settle this to be relied on
 _SMALLEST_PART = 2  # scenarios for each worker
 _TAILING_OFF = 0.02  # of a node's distance from the cutoff
 MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
@@ -77,7 +78,7 @@ class Oracle:
         self.rays: list[tuple[float, Floats]] = []
         self._rejected: Floats | None = None
         self._repeats = 0
-        self._checking = False
+        self._checking = self._bunching = False
         self._brackets: dict[bytes, Bracket] = {}  # of designs with integer recourse that were evaluated roughly
         self._plan_costs = np.full(problem.size, np.nan)  # of the last pass's plans, where they passed their check
 
@@ -106,6 +107,7 @@ class Oracle:
         """Returns whether its duals hold here too."""
         for ray in sample.rays:
             self.add_feasibility_cut(*ray)
+        self._bunching = sample._bunching
         return self.cuts.take_pool(sample.cuts)
 
     def state(self) -> State:
@@ -228,7 +230,8 @@ class Oracle:
         parts = _SHARED_PARTS if self.stage.shares_duals else _PARTS
         size = max(_SMALLEST_PART * self._context.executor.workers, sample // parts)
         if cutoff == math.inf:
-            size = max(size, sample // _PARTS) if self._bases is not None and self.stage.shares_duals else sample
+            lends_bases = self._bases is not None and self.stage.shares_duals and not self._bunching
+            size = max(size, sample // _PARTS) if lends_bases else sample
         while True:
             part, others = np.split(others, [size])
             if len(part) and not self._solve_scenarios(design, part):
@@ -272,10 +275,13 @@ class Oracle:
         return gather(executor, futures, budget.check)
 
     def _solve_scenarios(self, design: Floats, scenarios: Ints) -> bool:
-        parts = np.array_split(scenarios, min(self._context.executor.workers, len(scenarios)))
+        # Each part would find the same bases again.
+        parts = np.array_split(scenarios, 1 if self._bunching else min(self._context.executor.workers, len(scenarios)))
         began, ends = self._context.budget.elapsed, None
         batches = self._batches(design, parts)
         self.solving_seconds += self._context.budget.elapsed - began
+        if len(scenarios) >= _TELLING_SCENARIOS:
+            self._bunching = sum(batch.bunched for batch in batches) > _BUNCHED_SHARE * len(scenarios)
         duals = Duals.join(*(batch.duals for batch in batches))
         if self._bases is not None:
             self._bases[duals.scenario] = ends = np.vstack([np.asarray(batch.bases) for batch in batches])

@@ -19,6 +19,7 @@ from dsc.solvers.result import Context, Gap, State
 Builder = Callable[[Problem, Context, Progress], Search]
 _SAMPLING_ERROR = 0.3  # over its size: a sample's design is about so far from the problem's optimum anyway
 _WIDEST_GAP = 0.01
+_MOST_KEPT = 3  # of a time limit for that pass, as a multiple of what is spent: small parts overstate its length
 _MILP_FACTOR = 8  # a first plan with integers takes about so much longer than the relaxation
 
 
@@ -44,8 +45,9 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
     with suppress(Stalled, Infeasible, UnboundedIfFeasible):
         for _ in sample.run():
             yield Progress(state=state)
-            needed = _pass_seconds(sample.oracle, problem)
-            if sample.leader is not None and needed > budget.remaining + context.later_seconds:
+            left = budget.remaining + context.later_seconds
+            late = left < min(_pass_seconds(sample.oracle, problem), _MOST_KEPT * budget.elapsed)
+            if late and sample.leader is not None:
                 break  # so that some design is evaluated in every scenario
     search.start_from(sample)
     return search

@@ -30,6 +30,7 @@ _SUSPICIOUS_RADIUS = 1e3
 # Integer columns and nodes, by whether the master is informed. Past either, HiGHS's own branch and cut does better.
 _TREE_LIMITS = {False: (100, 20_000), True: (100, 5000)}
 _EXACT_SHARE = 0.9  # of the gap, which a design's integer recourse may leave open
+_VISITS_BEFORE_A_DESIGN = 200
 _DIVING = 0.3  # solves of the master, for each that the tree takes
 # A descent that finds no better design has stalled after this many returns to recent designs, or this many steps.
 _RECENT, _MOST_RETURNS = 100, 25
@@ -123,9 +124,8 @@ class Search:
             yield
         elif self._hint is not None:
             self.leader = self._hint
-            if self._integer_recourse:  # for a design to show, as the search takes long to reach its first
-                yield from self._evaluate_exactly(np.round(self._hint) + 0.0, rough=True)
-                self.leader = self._hint
+            if self._integer_recourse:
+                yield from self._show(self._hint)
         # With integer recourse, the relaxation's best design is found before any other is evaluated.
         levels = [(sample, False) for sample in samples[: None if self._integer_recourse else -1]]
         levels.append((self._size, True))
@@ -201,6 +201,8 @@ class Search:
                 yield from self._complete(design)
             self._raise_bound(min(tree.bound, self._unproven))
             yield
+            if self._integer_recourse and tree.visits == _VISITS_BEFORE_A_DESIGN and self.design is None:
+                yield from self._show(tree.dive(self._propose, self._cutoff) if self.leader is None else self.leader)
         self._raise_bound(min(tree.bound, self._unproven))
         tried = set()
         while self.bound < self._cutoff and not self._integer_recourse:
@@ -217,6 +219,14 @@ class Search:
                     raise Stalled
                 tried.add(proposal.design.tobytes())
                 yield from self._complete(proposal.design, tighten=0.5)
+
+    def _show(self, design: Floats | None) -> Pauses:
+        """Evaluates a design roughly, as a search with integer recourse takes long to reach its first."""
+        leader, cost = self.leader, self._leading_cost
+        if design is not None:
+            self._leading_cost = math.inf
+            yield from self._evaluate_exactly(np.round(design) + 0.0, rough=True)
+            self.leader, self._leading_cost = leader, cost
 
     def _complete(self, design: Floats, tighten: float = 1.0) -> Pauses:
         """Finds the best continuous columns for a design's integers."""
