@@ -18,7 +18,7 @@ from dsc.solvers.goals.losses import loss_unit
 from dsc.solvers.kernel.subtrees import by_subtree
 from dsc.solvers.kernel.two_stage import first_stage
 from dsc.solvers.method import GivesUp, Job, Method, Progress, Steps
-from dsc.solvers.methods.lshaped.coupled.budgets import budgeted
+from dsc.solvers.methods.lshaped.coupled.budgets import Budgeted, budgeted
 from dsc.solvers.methods.lshaped.coupled.oracle import CoupledOracle
 from dsc.solvers.methods.lshaped.coupled.search import CoupledSearch
 from dsc.solvers.methods.lshaped.master import Box, Stalled
@@ -143,8 +143,13 @@ def _on_tenders(wider: Tendered, context: Context, known: Progress) -> Steps:
 def _for_goal(problem: Problem, goal: Goal, context: Context) -> Steps:
     lead, size = leading_loss(problem, goal), problem.program.design_size
     held = [] if lead is None else [(loss, loss_unit(problem, loss)) for loss in held_losses(problem, goal, lead)]
+    if lead is None:
+        model = budgeted(problem, goal)
+        steps = _searching(partial(_coupled_search, model, goal), model.problem, context, Progress())
+    else:
+        steps = _searching(partial(_led_search, goal, lead), problem, context, Progress())
     try:
-        for each in _searching(partial(_goal_search, goal, lead), problem, context, Progress()):
+        for each in steps:
             if (design := each.design) is None:
                 yield each
             else:
@@ -154,9 +159,12 @@ def _for_goal(problem: Problem, goal: Goal, context: Context) -> Steps:
         raise GivesUp("a scenario is unbounded") from error
 
 
-def _goal_search(goal: Goal, lead: Loss | None, problem: Problem, context: Context, known: Progress) -> Search:
-    if lead is None:
-        return CoupledSearch(CoupledOracle(budgeted(problem, goal), goal, context), context, lambda: False, known)
+def _coupled_search(model: Budgeted, goal: Goal, problem: Problem, context: Context, known: Progress) -> Search:
+    """The problem is the model's own, or a sample of it."""
+    return CoupledSearch(CoupledOracle(replace(model, problem=problem), goal, context), context, lambda: False, known)
+
+
+def _led_search(goal: Goal, lead: Loss, problem: Problem, context: Context, known: Progress) -> Search:
     model = led(problem, goal, lead)
     return Search(Oracle(model.problem, context, model.estimates), context, lambda: False, known)
 
