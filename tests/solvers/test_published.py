@@ -52,3 +52,10 @@ def test_europe_under_a_downside_bound(shared, limit, expected):
     )
     assert (solution.method, solution.status) == ("lshaped", "optimal" if expected else "infeasible")
     assert solution.objective == (expected and pytest.approx(expected, rel=1e-7))
+
+
+def test_a_design_on_the_very_edge_of_feasibility_does_not_end_the_decomposition(shared):
+    table, options = shared / "data" / "europe" / "scenarios_100.csv", {"min_satisfaction": 0.9}
+    solution = dsc.solve(FOLDER / "europe", scenario_file=table, options=options, gap=1e-4, workers=1, time_limit=120)
+    assert (solution.status, solution.message) == ("optimal", "")
+    assert solution.objective == pytest.approx(-20_676_876, rel=2e-4)

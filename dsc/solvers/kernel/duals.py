@@ -14,6 +14,7 @@ from dsc.solvers.kernel.proofs import has_improving_ray, infeasibility
 from dsc.solvers.kernel.recourse import CHUNK, Recourse, checked_costs
 from dsc.solvers.kernel.two_stage import SecondStage
 
+_LENIENCIES = (1, 30, 1000)
 _cache = threading.local()
 
 
@@ -171,8 +172,11 @@ def _confirmed(
                 return claim, _as_functions(
                     recourse.stage, design, at, np.array([violation]), [multipliers], priced=False
                 )
-            if (verdict := recourse.run_tolerantly(budget)) in ("optimal", "stopped"):
-                return verdict, None
+            # Among large terms, a miss can be too much for the solver and too little to prove. Duals hold whatever
+            # the tolerance, and a plan is checked by itself.
+            for times in _LENIENCIES:
+                if (verdict := recourse.run_tolerantly(budget, times)) in ("optimal", "stopped"):
+                    return verdict, None
     except OutOfTime:
         return "stopped", None
     raise SolverError(f"HiGHS called a scenario {claim}, and that could not be confirmed.")

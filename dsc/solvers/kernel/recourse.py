@@ -19,7 +19,8 @@ from dsc.solvers.result import Context
 from dsc.solvers.tolerances import FEASIBLE, NEGLIGIBLE
 
 _PRESOLVE_ROWS = 5000
-_RESTORING_PIVOTS = 4  # what it costs to take up a basis
+_RESTORING_PIVOTS, _ROWS_PER_PIVOT = 4, 40  # what it costs to take up a basis
+_CHAINED_TRIES = 4  # the first of which is cold, and says nothing
 CHUNK = 128  # scenarios whose numbers are worked out together
 
 
@@ -29,8 +30,9 @@ class Starts:
     Its own is better by far once designs move little, and worse after a long step. Pivots tell which.
     """
 
-    def __init__(self) -> None:
-        self._chained, self._design = np.inf, b""
+    def __init__(self, rows: int) -> None:
+        self._restoring = _RESTORING_PIVOTS + rows / _ROWS_PER_PIVOT
+        self._chained, self._chained_tries, self._design = 0.0, 0, b""
         self._own_pivots = self._own_tries = 0
 
     def begin(self, design: Floats) -> None:
@@ -39,18 +41,20 @@ class Starts:
 
     @property
     def own(self) -> bool:
-        return self._own_pivots + _RESTORING_PIVOTS * self._own_tries <= self._chained * (self._own_tries + 1)
+        spent = self._own_pivots + self._restoring * self._own_tries
+        return self._chained_tries >= _CHAINED_TRIES and spent <= self._chained * (self._own_tries + 1)
 
     def count(self, pivots: int, *, own: bool) -> None:
         if own:
             self._own_pivots, self._own_tries = self._own_pivots + pivots, self._own_tries + 1
         else:
-            self._chained = pivots if self._chained == np.inf else (3 * self._chained + pivots) / 4
+            self._chained_tries += 1
+            self._chained += (pivots - self._chained) / np.clip(self._chained_tries - 1, 1, _CHAINED_TRIES)
 
 
 class Recourse:
     def __init__(self, stage: SecondStage, *, relax: bool, **options: Any) -> None:
-        self.stage, self.starts = stage, Starts()
+        self.stage, self.starts = stage, Starts(len(stage.row_lower.base))
         self.bunching_pause = self.bunching_failures = 0  # calls to sit out, after those in a row that did not pay
         self._integer = np.zeros_like(stage.integer) if relax else stage.integer
         self._random_costs = np.flatnonzero(stage.cost.random)
@@ -88,9 +92,9 @@ class Recourse:
             np.append(self._integer, False),
         )
 
-    def run_tolerantly(self, budget: Budget) -> Verdict:
+    def run_tolerantly(self, budget: Budget, times: float = 1) -> Verdict:
         """For an LP that has just been called infeasible. A design may miss by as much as a MILP's solution does."""
-        self.highs.set(primal_feasibility_tolerance=FEASIBLE)
+        self.highs.set(primal_feasibility_tolerance=FEASIBLE * times)
         try:
             return self.highs.run(budget)
         finally:
