@@ -116,7 +116,7 @@ def test_cuts_on_feasibility_make_a_policy_that_never_fails():
 def test_a_policy_keeps_its_integers_and_follows_history(tmp_path):
     given, saved = study(stages=14, whole=True), tmp_path / "policy.npz"
     given["scenarios"] = BY_STAGE | {"file": TABLE.assign(demand=[0.3, 1.7, 4.6])}
-    found = solve(given, time_limit=5, checkpoint=saved)
+    found = solve(given, time_limit=3, checkpoint=saved)
     assert found.status == "estimated" and "relax" in found.message and found.bound < found.interval[1]
     history = pd.DataFrame({"scenario": range(20), "stage": 1, "demand": np.linspace(0.1, 4, 20)})
     bought = dsc.evaluate(given, saved, scenario_file=history, workers=1).outcomes.bought

@@ -16,7 +16,7 @@ class Pool:
     def __init__(self, data: ScenarioData) -> None:
         self._data, self._size, self._clock = data, 0, 0
         self._capacity = int(np.clip(_NUMBERS // len(data.features), *_SIZES))
-        self._constants = np.empty((len(data.features), self._capacity))  # in each scenario
+        self._constants = np.empty((len(data.features), 0))  # in each scenario; it grows, as fresh memory is slow
         self._marks, self._last_used = np.zeros(self._capacity), np.zeros(self._capacity, dtype=np.int64)
         self._duals: Duals | None = None
         self._bases: Ints | None = None  # at which they were found; zeros where that is not known
@@ -47,9 +47,12 @@ class Pool:
         places, new = np.argsort(ages, kind="stable")[: len(chosen)], new[chosen]
         for part, values in zip(vars(self._duals).values(), vars(new).values(), strict=True):
             part[places] = values
+        self._size = max(old, int(places.max(initial=-1)) + 1)
+        if self._size > self._constants.shape[1]:
+            kept, self._constants = self._constants, np.empty((len(self._constants), min(3 * self._size, self._capacity)))
+            self._constants[:, :old] = kept[:, :old]
         self._constants[:, places] = new.constant + self._data.features @ new.per_feature.T
         self._marks[places], self._last_used[places] = marks[old:][chosen], self._clock + 1
-        self._size = max(old, int(places.max(initial=-1)) + 1)
         if bases is not None and self._bases is None:
             self._bases = np.zeros((self._capacity, bases.shape[1]), dtype=bases.dtype)
         if self._bases is not None:

@@ -23,6 +23,7 @@ _TRIAL_PATHS = 200  # on which a policy is tried before training ends,
 _CLEARLY_ABOVE = 1e-3  # which goes on if it costs this much more than the bound,
 _PATIENCE = 400_000  # up to this many LPs
 _FEWEST_PATHS, _MOST_PATHS = 1000, 5000  # of the simulation, if time allows
+_ROUGH_PATHS = 30  # which may run past the time limit
 _SIMULATED_WORK, _SIMULATED_TIME = 0.25, 0.12  # its shares of the training's LPs, and of a time limit
 _FIRST_PATHS, _MOST_AT_ONCE = 4, 500
 _LPS_PER_NODE = 0.05  # along sampled paths, before a tree is first walked
@@ -123,8 +124,8 @@ class _Solve:
         comparable = not training.policy.shared.risk.weight and not self._lattice.later_integers
         return comparable and interval_of(costs)[0] - bound > max(self._gap.allowed(bound), _CLEARLY_ABOVE * abs(bound))
 
-    def _simulated(self, count: int, budget: Budget, *, trial: bool = False) -> Floats:
-        """Total costs on as many of these paths as the time allows."""
+    def _simulated(self, count: int, budget: Budget, *, trial: bool = False, first: int = 0) -> Floats:
+        """Total costs on as many of these paths as the time allows. Each has its own number, from `first` on."""
         training, crew, clock = self._training, self._training.crew, Budget()
         crew.drop()
         training.policy.shared.budget, design, parts = budget, training.trial, [np.zeros(0)]
@@ -133,7 +134,7 @@ class _Solve:
             while started < count or crew.busy:
                 while started < count and crew.busy < crew.size:
                     chunk = min(size, count - started, -(-count // crew.size))
-                    crew.start((fresh_costs, design, (training.iterations, trial, started), chunk, trial))
+                    crew.start((fresh_costs, design, (training.iterations, trial, first + started), chunk, trial))
                     started += chunk
                 parts.append(crew.finished()[1])
                 pace = sum(map(len, parts)) / clock.elapsed / crew.size
@@ -145,6 +146,9 @@ class _Solve:
     def _estimated(self, last: Progress, ended: bool) -> Progress:
         budget = self._budget.overtime if self._whole.remaining <= 0 else self._whole
         costs, training = self._simulated(self._paths, budget), self._training
+        if len(costs) < _ROUGH_PATHS:
+            more = self._simulated(_ROUGH_PATHS - len(costs), self._budget.overtime, first=_MOST_PATHS)
+            costs = np.append(costs, more)
         if len(costs) < 2:
             return replace(last, note="There was no time to simulate the policy.")
         if lost := np.count_nonzero(~np.isfinite(costs)):
