@@ -96,6 +96,10 @@ def solve_batch(
 ) -> Batch:
     """`bases` has a row per scenario to start from, all zeros where there is none yet."""
     recourse = _warm_solver(stage)
+    if bases is not None:
+        first: dict[bytes, int] = {}
+        order = np.argsort([first.setdefault(basis.tobytes(), len(first)) for basis in bases], kind="stable")
+        scenarios, bases = scenarios[order], bases[order]
     if not (bunches := bunched(recourse, design, scenarios, budget)).settled.any():
         return solve_with(recourse, design, scenarios, bases, budget, check=check)
     done = scenarios[bunches.settled]
@@ -133,9 +137,11 @@ def solve_with(
             kept.extend(table)
 
     recourse.starts.begin(design)
+    taken = None
     for place, scenario in enumerate(recourse.each(design, scenarios)):
         own, pivots = bases is not None and recourse.starts.own and bool(bases[place].any()), highs.pivots
-        if own and bases is not None:
+        # After a scenario with the same start, the solver is near enough, and has its factors.
+        if own and bases is not None and taken != (taken := bases[place].tobytes()):
             highs.set_basis(bases[place])
         verdict = highs.run(budget) if budget.remaining else "stopped"
         recourse.starts.count(highs.pivots - pivots, own=own)
@@ -144,11 +150,14 @@ def solve_with(
         if verdict != "optimal":
             break
         values.append(highs.objective)
-        duals.append(highs.row_duals())
         if check:
-            plans.append(highs.values()[:-1])
+            plan, multipliers = highs.solution()
+            plans.append(plan[:-1])
+            duals.append(multipliers)
             if len(plans) == CHUNK:
                 check_plans()
+        else:
+            duals.append(highs.row_duals())
         if bases is not None:
             bases[place] = highs.basis()
     if plans:

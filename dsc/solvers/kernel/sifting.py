@@ -97,6 +97,9 @@ class Sifted(Highs):
     def row_duals(self) -> Floats:
         return self._duals
 
+    def solution(self) -> tuple[Floats, Floats]:
+        return self.values(), self._duals
+
     def values(self) -> Floats:
         values = np.zeros(len(self._place))
         values[self._inside] = super().values()

@@ -31,6 +31,7 @@ _LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
 _BASIS_ROWS, _BASIS_CELLS = 30, 50_000_000  # a smaller LP is solved faster than its basis is restored
 _PARTS, _SHARED_PARTS = 12, 100  # a pass starts with one such part of its sample
 _TELLING_SCENARIOS, _BUNCHED_SHARE = 50, 0.3  # in a part, of which bunching must settle this to be relied on
+_BUNCHED_PART = 20_000  # scenarios for each worker, as each has to find the same bases again
 _SMALLEST_PART = 2  # scenarios for each worker
 _TAILING_OFF = 0.02  # of a node's distance from the cutoff
 MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
@@ -275,8 +276,8 @@ class Oracle:
         return gather(executor, futures, budget.check)
 
     def _solve_scenarios(self, design: Floats, scenarios: Ints) -> bool:
-        # Each part would find the same bases again.
-        parts = np.array_split(scenarios, 1 if self._bunching else min(self._context.executor.workers, len(scenarios)))
+        least = _BUNCHED_PART if self._bunching else 1
+        parts = np.array_split(scenarios, min(self._context.executor.workers, math.ceil(len(scenarios) / least)))
         began, ends = self._context.budget.elapsed, None
         batches = self._batches(design, parts)
         self.solving_seconds += self._context.budget.elapsed - began
