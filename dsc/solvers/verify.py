@@ -24,6 +24,7 @@ from dsc.solvers.tolerances import ABSOLUTE_GAP, CHANCE, CROSSING, LIMIT_SHARE, 
 _CHEAP_ENTRIES = 20_000  # up to here a design is evaluated even if its method has done so
 _FEW_BRANCHES = 10  # with fewer, integer recourse can take as long to evaluate as the whole problem took to solve
 _EVALUATION_GAP, _EVALUATION_SECONDS = 1e-4, 10.0  # for integer recourse, whatever the gap asked for
+_PROBE_PATIENCE = 3  # times a scenario's share of those seconds
 _NOT_EVALUATED = "The design's evaluation did not finish. It is feasible, and may be better than stated."
 
 
@@ -171,6 +172,9 @@ class Verifier:
             gap = replace(gap, relative=_EVALUATION_GAP)
             if (seconds := max(_EVALUATION_SECONDS, self._context.budget.elapsed)) < budget.remaining and planned:
                 budget = Budget(seconds)
+                if problem.stages == 2 and (share := _PROBE_PATIENCE * executor.workers / problem.size) < 0.25:
+                    # One scenario shows whether there is hope, and raises if there is none.
+                    evaluate_by_rule(problem, design, np.arange(1), gap, None, Budget(max(1.0, share * seconds)))
         task = partial(executor.submit, evaluate_by_rule, executor.share(problem), design)
         futures = [task(batch, gap, rule, budget) for batch in rule_batches(problem, rule)]
         whole = Evaluation.merged(gather(executor, futures, budget.check), problem.size, len(problem.program.outcomes))

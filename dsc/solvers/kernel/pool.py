@@ -49,7 +49,10 @@ class Pool:
             part[places] = values
         self._size = max(old, int(places.max(initial=-1)) + 1)
         if self._size > self._constants.shape[1]:
-            kept, self._constants = self._constants, np.empty((len(self._constants), min(3 * self._size, self._capacity)))
+            kept, self._constants = (
+                self._constants,
+                np.empty((len(self._constants), min(3 * self._size, self._capacity))),
+            )
             self._constants[:, :old] = kept[:, :old]
         self._constants[:, places] = new.constant + self._data.features @ new.per_feature.T
         self._marks[places], self._last_used[places] = marks[old:][chosen], self._clock + 1

@@ -21,10 +21,11 @@ from dsc.solvers.method import GivesUp, Job, Method, Progress, Steps
 from dsc.solvers.methods.lshaped.coupled.budgets import Budgeted, budgeted
 from dsc.solvers.methods.lshaped.coupled.oracle import CoupledOracle
 from dsc.solvers.methods.lshaped.coupled.search import CoupledSearch
+from dsc.solvers.methods.lshaped.descent import WrongCut
 from dsc.solvers.methods.lshaped.master import Box, Stalled
 from dsc.solvers.methods.lshaped.oracle import Infeasible, Oracle, UnboundedIfFeasible
 from dsc.solvers.methods.lshaped.sampling import Builder, started
-from dsc.solvers.methods.lshaped.search import Search, WrongCut
+from dsc.solvers.methods.lshaped.search import Search
 from dsc.solvers.methods.lshaped.tenders import Tendered, tendered
 from dsc.solvers.result import Context, Gap, State, no_rival
 from dsc.solvers.scaling.lens import Lens

@@ -6,8 +6,9 @@ import numpy as np
 
 from dsc.arrays import Floats
 from dsc.solvers.methods.lshaped.coupled.oracle import CoupledOracle
+from dsc.solvers.methods.lshaped.descent import Centre
 from dsc.solvers.methods.lshaped.master import Box, Proposal
-from dsc.solvers.methods.lshaped.search import Centre, Search
+from dsc.solvers.methods.lshaped.search import Search
 
 
 class CoupledSearch(Search):
