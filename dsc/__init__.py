@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from dsc.api.checking import Check, check
     from dsc.api.evaluating import Evaluation, evaluate
     from dsc.api.filtering import FilterResult, filter
+    from dsc.api.inspecting import inspect
+    from dsc.api.inspection import Inspection
     from dsc.api.reporting import Run, report
     from dsc.api.running import run
     from dsc.api.solving import Solution, solve
@@ -26,6 +28,7 @@ __all__ = [
     "Evaluation",
     "FilterResult",
     "InputError",
+    "Inspection",
     "Model",
     "Run",
     "Solution",
@@ -37,6 +40,7 @@ __all__ = [
     "evaluate",
     "filter",
     "greatest",
+    "inspect",
     "least",
     "load_table",
     "read_table",
@@ -52,6 +56,8 @@ _HOMES = {
     "api.checking": ("Check", "check"),
     "api.evaluating": ("Evaluation", "evaluate"),
     "api.filtering": ("FilterResult", "filter"),
+    "api.inspecting": ("inspect",),
+    "api.inspection": ("Inspection",),
     "api.reporting": ("Run", "report"),
     "api.running": ("run",),
     "api.solving": ("Solution", "solve"),

@@ -50,6 +50,9 @@ class FilterResult:
     def warnings(self) -> list[str]:
         return self._advice.warnings
 
+    def _repr_html_(self) -> str:
+        return str(self.table.loc[self.shortlist].to_html())
+
     @cached_property
     def table(self) -> DataFrame:
         """A row per id: its criteria, then `kept`, `covered_by`, `order` and `shortlist`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ def run(
     study: Target,
     out: str | Path,
     *,
+    fresh: bool = False,
     options: Mapping[str, Any] | None = None,
     scenarios: int | None = None,
     seed: int | None = None,
@@ -24,7 +26,7 @@ def run(
     workers: int | None = None,
     scheduler: Any = None,
 ) -> Run:
-    """Runs a study into the folder `out`, or resumes the run that is there.
+    """Runs a study into the folder `out`, or goes on with the run that is there. With `fresh`, that one is deleted.
 
     Without `scheduler` (an address, a scheduler file or a `distributed.Client`), a local Dask cluster is used.
     """
@@ -38,4 +40,5 @@ def run(
 
         opened = open_study(study, options=options, scenarios=scenarios, seed=seed, scenario_file=scenario_file)
         warn_of_options(options or (), opened.spec.search)
-        return Run(Path(out), *run_study(opened, Path(out), cluster, current_progress()))
+        record, assessment = run_study(opened, Path(out), cluster, current_progress(), fresh=fresh)
+        return Run(Path(out), record, assessment, replace(opened))  # without its model, which is built on request

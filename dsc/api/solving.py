@@ -42,6 +42,19 @@ class Solution:
     measures: dict[str, float]  # of the objective and the bounds, where those were given
     steps: list[dict[str, Any]]  # of the rolling horizon: periods, status, objective and seconds
     interval: list[float] | None = None
+    cause: dict[str, Any] | None = None  # of being infeasible or unbounded
+
+    def _repr_html_(self) -> str:
+        from dsc.api.notebook import as_html
+
+        facts: dict[str, Any] = {
+            "Status": self.status,
+            f"Objective ({self.sense})": self.objective,
+            "Bound": self.bound,
+            "Gap": self.gap,
+        }
+        facts |= {**self.measures, "Method": self.method, "Scenarios": self.scenarios}
+        return as_html(facts.items(), (pair for pair in self.first_stage.items() if pair[1]), message=self.message)
 
 
 def solve(
@@ -50,6 +63,7 @@ def solve(
     method: str | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
+    explain_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     scenarios: int | None = None,
     seed: int | None = None,
@@ -82,6 +96,7 @@ def solve(
         method=method,
         gap=gap,
         time_limit=time_limit,
+        explain_limit=explain_limit,
         solver=solver,
         ranks=ranks,
         objective=objective,
@@ -118,7 +133,13 @@ def solve(
         )
         if kept is not None:
             context = replace(context, resume=kept.read(), save=kept.write)
-        result = solvers.solve(problem, choice, context)
+        result, cause = solvers.solve(problem, choice, context), None
+        if result.status in ("infeasible", "unbounded") and (seconds := settings.explain_limit):
+            from dsc.study.causes import cause_of
+
+            cause = cause_of(
+                problem, result.status, goal, None if nominal else study.source.inputs(), Budget(seconds), seconds
+            )
     value, bound = (sign * v + 0.0 if math.isfinite(v) else None for v in (result.cost, result.bound))
     return Solution(
         status=result.status,
@@ -132,7 +153,8 @@ def solve(
         else dict(zip(program.design_names, result.design.tolist(), strict=True)),
         scenarios=leaves(problem),
         seconds=clock.elapsed,
-        message=result.note,
+        message=" ".join(filter(None, [result.note, cause["text"] if cause else ""])),
+        cause=cause,
         measures={
             m.name: m.sign * v + 0.0 for m, v in zip(goal.measures if goal else (), result.values or (), strict=False)
         },

@@ -9,14 +9,15 @@ from typing import Annotated
 
 import typer
 
-from dsc.cli import doctor, filtering, jobs, serving, solving, studies
+from dsc.cli import doctor, filtering, jobs, questions, serving, solving, studies
 from dsc.errors import DscError, Exit
 from dsc.execution.mpi import launched_rank
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("run")(studies.run)
 app.command("solve")(solving.solve)
-app.command("evaluate")(solving.evaluate)
+app.command("evaluate")(questions.evaluate)
+app.command("inspect")(questions.inspect)
 app.command("check")(solving.check)
 app.command("report")(studies.report)
 app.command("filter")(filtering.filter_command)

@@ -23,6 +23,12 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask s
 TlsCaFile = Annotated[Path | None, typer.Option(metavar="PEM", help="The authority that signed the cluster's keys.")]
 TlsCert = Annotated[Path | None, typer.Option(metavar="PEM", help="Your certificate for the cluster.")]
 TlsKey = Annotated[Path | None, typer.Option(metavar="PEM", help="Its key, unless --tls-cert holds that too.")]
+Objective = Annotated[
+    str | None, typer.Option(metavar="MEASURE", help="Such as 'cvar(npv, 0.1)'. Default: the model's mean.")
+]
+Bounds = Annotated[
+    list[str] | None, typer.Option("--bound", metavar="BOUND", help="Such as 'worst(npv) >= 0'. Repeatable.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 

@@ -40,13 +40,16 @@ def submit(
     key: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Submissions to a server with one key make one study.")
     ] = None,
+    extends: Annotated[
+        str | None, typer.Option(metavar="ID", help="A study on the server, whose finished work this one keeps.")
+    ] = None,
     as_json: flags.Json = False,
 ) -> None:
     """Run a study as a Slurm job, which requeues itself until it is done, or hand it to a server."""
     if client := _client(server, token_file):
         if out or profile or dry_run:
             raise InputError("-o, --profile and --dry-run are for Slurm. Leave them out with --server.")
-        queued = client.submit(study, flags.options(settings), scenarios, seed, scenario_file, key)
+        queued = client.submit(study, flags.options(settings), scenarios, seed, scenario_file, key, extends)
         follow = ["dsc", "status", queued["id"], "--server", client.url]
         follow += ["--token-file", str(token_file)] if token_file else []
         if as_json:
@@ -54,8 +57,10 @@ def submit(
         else:
             typer.echo(f"Submitted study {queued['id']}. Follow it with: {shlex.join(follow)}")
         return
-    if out is None or key is not None:
-        raise InputError("Give -o DIR for a Slurm job, or --server URL for a server. --key is for a server.")
+    if out is None or key is not None or extends is not None:
+        raise InputError(
+            "Give -o DIR for a Slurm job, or --server URL for a server. --key and --extends are for a server."
+        )
     from dsc.api import submitting
     from dsc.cli.display import progress_on_stderr
 

@@ -1,4 +1,4 @@
-"""`dsc solve`, `dsc evaluate` and `dsc check`."""
+"""`dsc solve` and `dsc check`."""
 
 from decimal import Decimal
 from pathlib import Path
@@ -27,12 +27,11 @@ def solve(
         float | None, typer.Option(metavar="G", help="The relative gap. Default: 1e-4 with integers, else 1e-7.")
     ] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="Seconds to solve for.")] = None,
-    objective: Annotated[
-        str | None, typer.Option(metavar="MEASURE", help="Such as 'cvar(npv, 0.1)'. Default: the model's mean.")
+    explain_limit: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds to seek why there is no optimum: 10. 0 turns it off.")
     ] = None,
-    bounds: Annotated[
-        list[str] | None, typer.Option("--bound", metavar="BOUND", help="Such as 'worst(npv) >= 0'. Repeatable.")
-    ] = None,
+    objective: flags.Objective = None,
+    bounds: flags.Bounds = None,
     cvar_weight: Annotated[
         float | None, typer.Option(metavar="W", help="Of the CVaR beside the mean, in every stage. From 0 to 1.")
     ] = None,
@@ -64,6 +63,7 @@ def solve(
             method=method,
             gap=gap,
             time_limit=time_limit,
+            explain_limit=explain_limit,
             objective=objective,
             bounds=bounds or None,
             cvar_weight=cvar_weight,
@@ -119,55 +119,6 @@ def solve(
         "unbounded": Exit.NO_OPTIMUM,
     }
     raise typer.Exit(statuses.get(solution.status, Exit.PARTIAL))
-
-
-@stoppable
-def evaluate(
-    target: flags.Target,
-    design: Annotated[
-        Path, typer.Option(metavar="FILE", help="The JSON of dsc solve, a table of values, designs.csv or a policy.")
-    ],
-    candidate: Annotated[str | None, typer.Option(metavar="ID", help="The row to take from designs.csv.")] = None,
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="CSV", help="Write each scenario's outcomes here.")
-    ] = None,
-    scenarios: flags.Scenarios = None,
-    seed: flags.Seed = None,
-    scenario_file: flags.ScenarioFile = None,
-    settings: flags.Set = None,
-    workers: flags.Workers = None,
-    scheduler: flags.Scheduler = None,
-    tls_ca_file: flags.TlsCaFile = None,
-    tls_cert: flags.TlsCert = None,
-    tls_key: flags.TlsKey = None,
-    as_json: flags.Json = False,
-) -> None:
-    """Evaluate a given design in every scenario."""
-    from dsc.api import evaluating
-    from dsc.cli.display import progress_on_stderr
-    from dsc.tables import write_csv
-
-    with progress_on_stderr():
-        result = evaluating.evaluate(
-            target,
-            design,
-            candidate=candidate,
-            options=flags.options(settings),
-            scenarios=scenarios,
-            seed=seed,
-            scenario_file=scenario_file,
-            workers=workers,
-            scheduler=flags.remote(scheduler, tls_ca_file, tls_cert, tls_key),
-        )
-    if out is not None:
-        write_csv(out, list(result._columns), zip(*result._columns.values(), strict=True))
-    if as_json:
-        print_json(result)
-    else:
-        print_pairs([("Status", result.status), ("Scenarios", result.scenarios), *result.measures.items()])
-    if result.message:
-        typer.echo(result.message, err=True)
-    raise typer.Exit({"feasible": Exit.DONE, "infeasible": Exit.NO_OPTIMUM}.get(result.status, Exit.PARTIAL))
 
 
 def check(

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 def run(
     study: flags.Target,
     out: flags.Out,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Delete the run that is in the folder, and start anew.")
+    ] = False,
     scenarios: flags.Scenarios = None,
     seed: flags.Seed = None,
     scenario_file: flags.ScenarioFile = None,
@@ -29,7 +32,7 @@ def run(
     tls_key: flags.TlsKey = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Run a study: search, evaluate, filter and report. Run again, it resumes."""
+    """Run a study: search, evaluate, filter and report. Run again, it resumes or grows."""
     from dsc.api import running
     from dsc.cli.display import progress_on_stderr
 
@@ -37,6 +40,7 @@ def run(
         result = running.run(
             study,
             out,
+            fresh=fresh,
             options=flags.options(settings),
             scenarios=scenarios,
             seed=seed,
@@ -62,6 +66,9 @@ def report(
     reduce: advising.Reduce = None,
     keep: advising.Keep = None,
     electre: advising.Electre = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="XLSX", help="Also write all its tables here.")
+    ] = None,
     as_json: flags.Json = False,
 ) -> None:
     """Redraw a run's report, with other criteria if you like. Nothing is solved."""
@@ -79,6 +86,8 @@ def report(
             keep=keep,
             electre=advising.thresholds(electre),
         )
+        if out is not None:
+            result.write(out)
     _show(result, as_json)
 
 

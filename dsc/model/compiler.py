@@ -69,7 +69,7 @@ class _Column(NamedTuple):
     integer: bool
 
 
-class _Names:
+class Names:
     """Pyomo's own names, without spelling out a component or an index value more than once."""
 
     def __init__(self, added: Mapping[int, str]) -> None:
@@ -104,7 +104,7 @@ def compile_model(declared: Model, sort_cells: bool = True) -> Compiled:
     stage_of = {id(variable): number for number, variables in enumerate(stages) for variable in variables}
     variables = {id(v): v for v in chain(*stages, order.of(model.component_data_objects(Var)), last)}
     reader = ExpressionReader(model, list(variables.values()), cells)
-    names = _Names({id(i): name for each in special for name, i in (each.switches | each.constraints).items()})
+    names = Names({id(i): name for each in special for name, i in (each.switches | each.constraints).items()})
 
     with deep_recursion():
         constraints = order.of(model.component_data_objects(Constraint, active=True))
@@ -212,7 +212,7 @@ def only_objective(model: Any) -> Any:
     return objectives[0]
 
 
-def _row(reader: ExpressionReader, names: _Names, constraint: Any) -> _Row | None:
+def _row(reader: ExpressionReader, names: Names, constraint: Any) -> _Row | None:
     """A constraint's row, or None if it has no variables and always holds."""
     name = names.of(constraint)
     with _reading(f"constraint {name}"):
@@ -243,7 +243,7 @@ def _bound(reader: ExpressionReader, expression: Any, absent: float, less: Terms
     return _finite(reader, {key: factor for key, factor in terms.items() if factor})
 
 
-def _columns(reader: ExpressionReader, names: _Names, kept: Sequence[int]) -> list[_Column]:
+def _columns(reader: ExpressionReader, names: Names, kept: Sequence[int]) -> list[_Column]:
     columns = []
     domains: dict[int, tuple[Terms, Terms, bool]] = {}
     for number in kept:

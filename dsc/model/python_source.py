@@ -18,6 +18,7 @@ from dsc.errors import InputError, listed, suggest
 from dsc.model import watch
 from dsc.model.compiler import Compiled, compile_model
 from dsc.model.declaration import Model
+from dsc.model.inputs import Inputs
 from dsc.model.live_code import LiveCode
 from dsc.model.options import Options
 from dsc.model.ordering import is_shuffled
@@ -150,6 +151,15 @@ class PythonSource:
         names = np.array([parameter.name for parameter in compiled.parameters for _ in parameter.keys])
         stages = range(compiled.timing.stages)
         return [list(dict.fromkeys(names[compiled.timing.revealed == stage].tolist())) for stage in stages]
+
+    def inputs(self, overrides: Mapping[str, Any] | None = None) -> Inputs:
+        rebuilt = self._reviewed(overrides)[1] is not None
+        return Inputs(self._compiled(overrides).parameters, self.scenarios(overrides).values, are_features=not rebuilt)
+
+    def pyomo_model(self, overrides: Mapping[str, Any] | None = None) -> Any:
+        with collector_paused(), _hushed(), self._code.running():
+            model = self._code.module.build(**self._arguments(overrides)[0]).pyomo_model
+        return model.clone() if isinstance(self._code, LiveCode) else model  # a notebook's may be the user's only one
 
     def files(self) -> list[Path]:
         """The input files met so far: the module, what it read from its folder, and the scenario table."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
+from dsc.model.inputs import Inputs, places_in
 from dsc.model.problem import Problem
 
 
@@ -37,6 +38,15 @@ class Remembered:
 
     def revealed(self) -> list[list[str]]:
         return revealed(self._source)
+
+    def inputs(self, overrides: Mapping[str, Any] | None = None) -> Inputs:
+        named = getattr(self._source, "inputs", None)
+        return named(overrides) if named else places_in(self.problem(overrides))
+
+    def pyomo_model(self, overrides: Mapping[str, Any] | None = None) -> Any:
+        """A model of the caller's own. None where there is no one model for all scenarios."""
+        build = getattr(self._source, "pyomo_model", None)
+        return build(overrides) if build else None
 
     def problem(self, overrides: Mapping[str, Any] | None = None) -> Problem:
         key = repr(sorted((overrides or {}).items()))

@@ -30,14 +30,14 @@ def _parameter(param: Any, cells: Sequence[Any], indices: Sequence[Any]) -> Para
         raise InputError(f"The indices of the uncertain Param {param.name} differ in length. Split it into several.")
     aliases = tuple(cell.name for cell in cells) if param.is_reference() else ()
     nominal = np.array([_nominal(cell) for cell in cells])
-    return Parameter(param.name, keys, _index_names(param, len(keys[0])), nominal, aliases)
+    return Parameter(param.name, keys, index_names(param, len(keys[0])), nominal, aliases)
 
 
 def _key(index: Any) -> Key:
     return index if isinstance(index, tuple) else (index,)
 
 
-def _index_names(param: Any, length: int) -> tuple[str, ...]:
+def index_names(param: Any, length: int) -> tuple[str, ...]:
     names: list[str] = []
     for subset in param.index_set().subsets(expand_all_set_operators=False) if length else ():
         width = subset.dimen if isinstance(subset.dimen, int) else 0

@@ -14,7 +14,7 @@ from dsc.errors import InputError, listed, suggest
 from dsc.reports.landmarks import Landmarks, find_landmarks, noise
 from dsc.reports.reading import measure, undefined_in
 from dsc.reports.record import CandidateRecord, RunRecord
-from dsc.reports.verdicts import Verdict, ranked_verdicts, unranked_verdict
+from dsc.reports.verdicts import Verdict, given_verdict, ranked_verdicts, unranked_verdict
 from dsc.reports.wording import counted
 
 UNFINISHED_SUBRUNS = {
@@ -39,6 +39,11 @@ class Assessment:
     advice: Advice
     missing: list[str]  # work that is unfinished, a sentence for each kind
     warnings: list[str]  # limits of the ranking that more work would not lift
+    beside: list[CandidateRecord]  # given designs that have every criterion, and take no part in the filters
+
+    @property
+    def measured(self) -> list[CandidateRecord]:
+        return self.ranked + self.beside
 
     @property
     def partial(self) -> bool:
@@ -82,6 +87,8 @@ def assess(record: RunRecord) -> Assessment:
     senses = [criterion.sense(record.outcomes[criterion.outcome] or "max") for criterion in criteria]
     unranked = {c.id: verdict for c in record.candidates if (verdict := unranked_verdict(record, c, criteria))}
     ranked = [candidate for candidate in record.candidates if candidate.id not in unranked]
+    beside = [c for c in ranked if c.given] if any(not c.given for c in ranked) else []
+    ranked = [candidate for candidate in ranked if candidate not in beside]
     ids = [candidate.id for candidate in ranked]
 
     values = np.array([[measure(record, c, criterion) for criterion in criteria] for c in ranked])
@@ -89,6 +96,7 @@ def assess(record: RunRecord) -> Assessment:
     noises = np.array([_noise(ranked, criterion) for criterion in criteria])
     filtered = shortlist(values, senses, record.tolerance, record.order, noises)
     verdicts = unranked | ranked_verdicts(ids, criteria, values, filtered, record.tolerance)
+    verdicts |= {c.id: given_verdict(criteria, [measure(record, c, each) for each in criteria]) for c in beside}
     landmarks = find_landmarks(record, ranked, {ids[row] for row in filtered.chosen})
     advice = advise(questions, ids, {c.name: s for c, s in zip(criteria, senses, strict=True)}, values, filtered)
 
@@ -107,7 +115,8 @@ def assess(record: RunRecord) -> Assessment:
         landmarks=landmarks,
         advice=advice,
         missing=_missing(record, unranked),
-        warnings=warnings + advice.warnings,
+        warnings=record.warnings + warnings + advice.warnings,
+        beside=beside,
     )
 
 

@@ -1,8 +1,8 @@
 """What the searches found. Each entry of `RunRecord.findings` gets a section of the report, with no Python of its own.
 
 `templates/findings/<type>.html` draws the section, and names it with a top-level `{% set title = "..." %}`.
-`templates/findings/<type>.txt`, if there is one, gives plain sentences, one a line, for the terminal and the top of the
-report. Both see `record`, `assessment`, `objective`, `candidates` and `verdicts` (by id), the filters of `page.py`, and
+`templates/findings/<type>.txt`, if there is one, gives plain sentences, one a line, for the terminal.
+Both see `record`, `assessment`, `objective`, `candidates` and `verdicts` (by id), the filters of `page.py`, and
 
     finding    the entry, with None for a number that is not finite. Write finding["values"]: a dict has a .values
     subruns    that search's SubrunRecords by label; subruns[label].candidate is an id, or None

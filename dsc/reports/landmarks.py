@@ -7,7 +7,7 @@ import numpy as np
 from dsc.analysis import risk
 from dsc.analysis.curves import AreaRatio, area_ratio, dominated_by
 from dsc.arrays import Floats
-from dsc.reports.reading import objective_of, undefined_in
+from dsc.reports.reading import objective_of, tail_of, undefined_in
 from dsc.reports.record import CandidateRecord, RunRecord
 
 _ACCURACY = 1e-7  # of a solver, relative to the size of an outcome
@@ -44,6 +44,7 @@ class Landmarks:
     wait_and_see: WaitAndSee | None
     dominated_by: dict[str, str]  # stochastically
     area_ratios: dict[str, AreaRatio]  # against the best mean
+    safest: str | None = None  # with the best mean over the study's own tail
 
     def marks(self, candidate: str) -> list[str]:
         holders = {
@@ -52,6 +53,8 @@ class Landmarks:
             "risk-taking": self.risk_taking,
             "baseline": self.baseline and self.baseline.candidate,
         }
+        if self.risk_averse == self.risk_taking:  # one design that is best at both ends is neither
+            del holders["risk-averse"], holders["risk-taking"]
         return [mark for mark, holder in holders.items() if holder == candidate]
 
 
@@ -74,11 +77,10 @@ def find_landmarks(record: RunRecord, ranked: list[CandidateRecord], shortlisted
     if not ranked:
         return Landmarks({}, None, None, None, baseline, wait_and_see, {}, {})
 
-    def highest_at(level: float) -> str | None:
+    def highest(values: Floats) -> str | None:
         if len(p) == 1:
             return None
-        quantiles = risk.quantile(gains, p, level)
-        tied = quantiles >= quantiles.max() - noise(gains)
+        tied = values >= values.max() - noise(gains)
         tied &= mean_gains >= mean_gains[tied].max() - noise(gains)
         return max((ids[row] for row in np.flatnonzero(tied)), key=shortlisted.__contains__)
 
@@ -88,8 +90,9 @@ def find_landmarks(record: RunRecord, ranked: list[CandidateRecord], shortlisted
     return Landmarks(
         means=means,
         best_mean=ids[best],
-        risk_averse=highest_at(0.05),
-        risk_taking=highest_at(0.95),
+        risk_averse=highest(risk.quantile(gains, p, 0.05)),
+        risk_taking=highest(risk.quantile(gains, p, 0.95)),
+        safest=highest(risk.cvar(gains, p, tail_of(record))),
         baseline=baseline,
         wait_and_see=wait_and_see,
         dominated_by={name: ids[row] for name, row in zip(ids, dominators, strict=True) if row >= 0},

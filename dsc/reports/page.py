@@ -13,16 +13,22 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from markupsafe import Markup
 
 from dsc.analysis.advice import SIGNIFICANT
+from dsc.analysis.criteria import Criterion
+from dsc.analysis.drivers import METHOD
 from dsc.errors import DscError, listed
-from dsc.reports import findings, story, wording
+from dsc.reports import figures, findings, story, wording
 from dsc.reports.assessment import UNFINISHED_SUBRUNS, Assessment
 from dsc.reports.charts import chart_data
+from dsc.reports.drawing import as_svg
 from dsc.reports.fronts import by_search, find_fronts, without_front
 from dsc.reports.mean_value import compare_finding, compare_sweep
-from dsc.reports.reading import goal_title, objective_of, scenarios_in, strict
+from dsc.reports.overview import overview
+from dsc.reports.reading import goal_title, measure, objective_of, scenarios_in, strict, tail_of
 from dsc.reports.record import RunRecord
+from dsc.reports.sheets import unusual_words
 
 _STATIC = Path(__file__).parent / "static"
+_FIRST_STEPS = 150  # of a risk curve on the first screen
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,12 @@ class VariableRow:
 
 
 def render_page(record: RunRecord, assessment: Assessment) -> str:
-    leading, comparisons = story.leading(assessment), story.comparisons(assessment)
-    featured = leading + comparisons
     fronts = find_fronts(record)
-    context = _facts(record, assessment) | {
-        "headline": story.headline(record, assessment),
-        "findings": key_sentences(record, assessment),
-        "leading": leading,
-        "comparisons": comparisons,
-        "featured": featured,
+    context = _first_screen(record, assessment) | {
+        "findings": story.findings(record, assessment),
+        "rivals": figures.rival_criteria(assessment),
+        "tail": Criterion("cvar", objective_of(record), tail_of(record)),
+        "method": METHOD,
         "fronts": fronts,
         "mean_value_fronts": find_fronts(record, "mean-value"),
         "without_front": without_front(record),
@@ -51,15 +54,39 @@ def render_page(record: RunRecord, assessment: Assessment) -> str:
         "design_counts": Counter(verdict.status for verdict in assessment.verdicts.values()),
         "unfinished": UNFINISHED_SUBRUNS,
         "provenance": list(_flattened(record.provenance)),
-        "charts": chart_data(record, assessment, featured, fronts),
+        "charts": chart_data(record, assessment, story.featured(assessment), fronts),
     }
     environment = _environment(record, assessment)
     found = list(findings.sections(record, environment, context))
     return environment.get_template("report.html").render(context, found=found)
 
 
+def render_overview(record: RunRecord, assessment: Assessment) -> str:
+    """The first screen alone, for a notebook. Its styles reach nothing else there."""
+    return _environment(record, assessment).get_template("notebook.html").render(_first_screen(record, assessment))
+
+
+def _first_screen(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
+    first, pictures = overview(record, assessment), []
+    names = [] if first is None else [column.name for column in first.columns]
+    if first is not None and len(assessment.measured) > 2 and (rivals := figures.rival_criteria(assessment)):
+        up, across = (assessment.criteria[column] for column in rivals)
+        pictures.append(figures.criteria_figure(record, assessment, across, up, names))
+    if (risk := figures.risk_figure(record, assessment, objective_of(record), names, _FIRST_STEPS)).series:
+        pictures.append(risk)
+    return _facts(record, assessment) | {
+        "headline": story.headline(record, assessment),
+        "first": first,
+        "pictures": [as_svg(picture, 250 if len(pictures) > 1 else 340) for picture in pictures],
+        "featured": story.featured(assessment),
+        "colours": figures.COLOURS,
+        "meanings": story.tag_meanings(record),
+        "causes": story.causes(record),
+    }
+
+
 def key_sentences(record: RunRecord, assessment: Assessment) -> list[str]:
-    """What the page and the terminal say under the headline."""
+    """What the terminal says of the searches' findings, each of which has a section of the page."""
     found = findings.sentences(record, _environment(record, assessment), _facts(record, assessment))
     return [*story.findings(record, assessment), *found]
 
@@ -72,6 +99,7 @@ def _facts(record: RunRecord, assessment: Assessment) -> dict[str, Any]:
         "verdicts": assessment.verdicts,
         "candidates": {candidate.id: candidate for candidate in record.candidates},
         "objective": objective_of(record),
+        "aim": wording.spoken(record, objective_of(record)),
         "infeasible": story.infeasible(assessment),
     }
 
@@ -87,7 +115,15 @@ def _environment(record: RunRecord, assessment: Assessment) -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
-        amount=wording.amount,
+        amount=wording.rounded,
+        brief=partial(wording.rounded, short=True),
+        exact=wording.amount,
+        label=partial(wording.label_of, record),
+        spoken=partial(wording.spoken, record),
+        titled=partial(wording.titled, record),
+        criterion_title=partial(wording.criterion_title, record, with_unit=True),
+        measured=partial(measure, record),
+        unusual=unusual_words,
         percent=wording.percent,
         duration=wording.duration,
         counted=wording.counted,
@@ -98,10 +134,10 @@ def _environment(record: RunRecord, assessment: Assessment) -> Environment:
         rule=lambda candidate: wording.rule_words(candidate.rule),
         compare_sweep=partial(compare_sweep, record),
         compare_finding=partial(compare_finding, record),
-        marks=assessment.landmarks.marks,
+        marks=partial(story.tags, record, assessment),
         variable_rows=partial(_variable_rows, record),
-        decisions=partial(wording.decisions, record),
-        profile=partial(story.profile, record),
+        other_means=partial(story.other_means, record),
+        terms=partial(story.terms, record),
         policy=partial(story.policy_words, record),
         scenarios=partial(scenarios_in, record),
     )

@@ -1,6 +1,7 @@
 """Small questions that every part of a report asks of a record."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,11 +10,20 @@ import numpy as np
 from dsc.analysis.criteria import Criterion
 from dsc.arrays import Mask
 from dsc.reports.record import CandidateRecord, RunRecord, SubrunRecord
+from dsc.reports.wording import spoken
 from dsc.solvers.goals.parsing import parse_measure
 
 
 def objective_of(record: RunRecord) -> str:
     return next(iter(record.outcomes))
+
+
+def tail_of(record: RunRecord) -> float:
+    """The share of worst scenarios that the study itself looks at, in its criteria or else in what it optimises."""
+    pattern = rf"\b(c?var)\s*\(\s*{re.escape(objective_of(record))}\s*,([^()]*)\)"
+    found = [match for text in (*record.criteria, *record.objectives) for match in re.findall(pattern, text, re.I)]
+    levels = [float(level) for _, level in sorted(found, key=lambda match: match[0].lower() != "cvar")]
+    return next((level for level in levels if 0 < level < 1), 0.05)
 
 
 def undefined_in(record: RunRecord, candidate: CandidateRecord, outcome: str) -> Mask:
@@ -53,7 +63,7 @@ def strict(value: Any) -> Any:
 
 def goal_title(record: RunRecord) -> str:
     """What the study's own subruns optimise."""
-    return record.goal or f"Expected {objective_of(record)}"
+    return record.goal or f"Expected {spoken(record, objective_of(record))}"
 
 
 def reached(record: RunRecord, candidate: str | None, objective: str) -> float | None:

@@ -13,7 +13,7 @@ class SubrunRecord:
     key: str
     search: str
     label: str  # such as "min_satisfaction = 0.4" or "scenario s17"
-    role: str  # front, anchor, mean-value, operative, scenario, baseline, solve, step or statistic
+    role: str  # front, anchor, mean-value, operative, scenario, baseline, given, solve, step or statistic
     status: Literal["optimal", "feasible", "estimated", "infeasible", "unbounded", "unknown", "failed", "pending"]
     policy: dict[str, Any]  # the model options that differ from the study's own
     method: str = ""
@@ -51,7 +51,8 @@ class CandidateRecord:
     solved: Mask
     infeasible: Mask
     failed: dict[int, str]  # scenario position to reason
-    rule: dict[str, Any] | None = None  # how a risk goal runs the design: see solvers.goals.solving
+    rule: dict[str, Any] | None = None  # how a risk goal runs the design: see solvers.rules
+    given: bool = False  # by the user, whose name for it is its id
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,3 +79,9 @@ class RunRecord:
     reduce: float | None = None
     keep: list[str] = field(default_factory=list)
     electre: dict[str, list[float]] = field(default_factory=dict)
+    labels: dict[str, str] = field(default_factory=dict)  # these two by outcome, variable or family of either
+    units: dict[str, str] = field(default_factory=dict)
+    stages: int = 2
+    warnings: list[str] = field(default_factory=list)  # that a sweep has costed its designs at different prices
+    risks: dict[str, dict[str, Any]] = field(default_factory=dict)  # by candidate: see study.risks. Only some have one
+    failures: dict[str, str] = field(default_factory=dict)  # by candidate: why it is infeasible. The same holds

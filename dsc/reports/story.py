@@ -1,53 +1,38 @@
 """What a decision maker reads first: the designs to look at, and the findings about them."""
 
 from collections import Counter
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from dsc.analysis.criteria import Criterion
 from dsc.reports.assessment import Assessment
 from dsc.reports.fronts import find_fronts
-from dsc.reports.reading import measure, objective_of
+from dsc.reports.reading import measure, objective_of, tail_of
 from dsc.reports.record import CandidateRecord, RunRecord
-from dsc.reports.wording import amount, counted, percent, settings
+from dsc.reports.wording import counted, limit_words, percent, quantity, rounded, settings, spoken
 
-MOST_FEATURED = 8  # as many as colours can tell apart
-
-
-@dataclass(frozen=True)
-class Profile:
-    """How a ranked design fares on the objective, and on average on the other outcomes."""
-
-    mean: float
-    worst: float
-    best: float
-    tail: float  # the mean of the worst 5 %
-    loss_chance: float  # that a maximised objective is negative
-    other_means: dict[str, float]
+MOST_FEATURED = 6  # from the short list. With those for comparison, they are as many as colours can tell apart
+_MOST_GIVEN = 2
 
 
-def profile(record: RunRecord, candidate: CandidateRecord) -> Profile:
-    objective, *others = record.outcomes
-    mean, worst, best, tail = (
-        measure(record, candidate, Criterion(name, objective)) for name in ("mean", "worst", "best", "cvar")
-    )
-    losses = (candidate.outcomes[objective] < 0) & (record.outcomes[objective] == "max")
-    means = {outcome: measure(record, candidate, Criterion("mean", outcome)) for outcome in others}
-    defined = {outcome: value for outcome, value in means.items() if np.isfinite(value)}
-    return Profile(mean, worst, best, tail, float(record.probabilities[losses].sum()), defined)
+def other_means(record: RunRecord, candidate: CandidateRecord) -> dict[str, float]:
+    return {outcome: measure(record, candidate, Criterion("mean", outcome)) for outcome in list(record.outcomes)[1:]}
 
 
 def leading(assessment: Assessment) -> list[str]:
     """The short list or, if that is too long to describe, the designs that span it."""
-    names = assessment.shortlist
-    if len(names) <= MOST_FEATURED:
+    return spanning(assessment, assessment.shortlist, MOST_FEATURED)
+
+
+def spanning(assessment: Assessment, names: list[str], most: int) -> list[str]:
+    if len(names) <= most:
         return names
     rows = {candidate.id: row for row, candidate in enumerate(assessment.ranked)}
     points = assessment.filtered.normalised[[rows[name] for name in names]]
     marked = {"best mean", "baseline"}
-    picked = [at for at, name in enumerate(names) if at == 0 or marked & set(assessment.landmarks.marks(name))]
-    while len(picked) < MOST_FEATURED:
+    picked = [at for at, name in enumerate(names) if at == 0 or marked & set(assessment.landmarks.marks(name))][:most]
+    while len(picked) < most:
         distances = np.abs(points[:, None] - points[picked]).sum(axis=2).min(axis=1)
         picked.append(int(distances.argmax()))
     return [names[position] for position in sorted(set(picked))]
@@ -58,6 +43,37 @@ def comparisons(assessment: Assessment) -> list[str]:
     landmarks = assessment.landmarks
     names = dict.fromkeys([landmarks.best_mean, landmarks.baseline and landmarks.baseline.candidate])
     return [name for name in names if name and name in landmarks.means and name not in assessment.shortlist]
+
+
+def featured(assessment: Assessment) -> list[str]:
+    """The designs that have a colour, in the order of the colours."""
+    return [*leading(assessment), *comparisons(assessment), *(each.id for each in assessment.beside[:_MOST_GIVEN])]
+
+
+def tag_meanings(record: RunRecord) -> dict[str, str]:
+    objective = spoken(record, objective_of(record))
+    return {
+        "best mean": f"the best expected {objective} of all ranked designs",
+        "safest": f"the best mean {objective} in the worst {percent(tail_of(record))} of scenarios",
+        "baseline": "what planning as if nothing were uncertain would build",
+    }
+
+
+def tags(record: RunRecord, assessment: Assessment, name: str) -> list[str]:
+    """Each is a fact about the design, so no two can be at odds. A design without rivals is best at nothing."""
+    marks, rivals = assessment.landmarks, len(assessment.ranked) > 1
+    holders = (rivals and marks.best_mean, rivals and marks.safest, marks.baseline and marks.baseline.candidate)
+    return [tag for tag, holder in zip(("best mean", "safest", "baseline"), holders, strict=True) if holder == name]
+
+
+def terms(record: RunRecord, candidate: CandidateRecord) -> str:
+    return ", ".join(filter(None, [policy_words(record, candidate), limit_words(record, candidate.rule)]))
+
+
+def causes(record: RunRecord) -> list[str]:
+    """Why subruns have no optimum, and why designs fail, as far as the run has worked that out."""
+    lacking = [s for s in record.subruns if s.status in ("infeasible", "unbounded") and s.message and s.role != "given"]
+    return [f"{s.label}: {s.message}" for s in lacking] + [f"{name}: {text}" for name, text in record.failures.items()]
 
 
 def infeasible(assessment: Assessment) -> set[str]:
@@ -89,24 +105,20 @@ def headline(record: RunRecord, assessment: Assessment) -> str:
             f"The lowest is {lowest}; ask for that order, or for none."
         )
     count = "1 is" if len(chosen) == 1 else f"{len(chosen):,} are"
-    names = f": {', '.join(chosen)}" if len(chosen) <= MOST_FEATURED else ""
+    names = f": {', '.join(chosen)}" if len(chosen) <= MOST_FEATURED + 2 else ""
     return f"Of {counted(found, 'design')} tested in {scenarios}, {count} on the short list{names}."
 
 
 def findings(record: RunRecord, assessment: Assessment) -> list[str]:
-    """The best mean, the span of each front, what planning for uncertainty gains, and what foresight would."""
-    landmarks, objective = assessment.landmarks, objective_of(record)
-    sentences = []
-    if (best := landmarks.best_mean) and len(assessment.ranked) > 1:
-        aside = "" if best in assessment.shortlist else " It is not on the short list, which counts every criterion."
-        sentences.append(f"{best} has the best expected {objective}, {amount(landmarks.means[best])}.{aside}")
-    optimised = record.goal or f"expected {objective}"
+    """The span of each front, what planning for uncertainty gains, and what foresight would."""
+    landmarks, outcome, sentences = assessment.landmarks, objective_of(record), []
+    objective, amount = spoken(record, outcome), partial(quantity, record, outcome)
     for front in find_fronts(record):
-        solved = [point for point in front.points if amount(point.objective)]
+        solved = [point for point in front.points if rounded(point.objective)]
         if len(solved) > 1 and len(front.axes) == 1:
+            first, last = (f"{rounded(point.objective)} at {settings(point.axes)}" for point in (solved[0], solved[-1]))
             sentences.append(
-                f"Along the trade-off, {optimised} goes from {amount(solved[0].objective)} at "
-                f"{settings(solved[0].axes)} to {amount(solved[-1].objective)} at {settings(solved[-1].axes)}."
+                f"Along the trade-off, {record.goal or f'expected {objective}'} goes from {first} to {last}."
             )
     for front in find_fronts(record, "mean-value"):
         if tested := {point.candidate for point in front.points if point.candidate in assessment.verdicts}:
@@ -114,6 +126,8 @@ def findings(record: RunRecord, assessment: Assessment) -> list[str]:
                 f"The sweep for mean data gives {counted(len(tested), 'design')}. "
                 f"Infeasible under uncertainty: {len(tested & infeasible(assessment))}."
             )
+    if any(finding["type"] == "value" for finding in record.findings):  # which says the rest, with bounds
+        return sentences
     if baseline := landmarks.baseline:
         opening = f"Planning as if nothing were uncertain gives {baseline.candidate}, the baseline."
         if baseline.mean is None or baseline.gain is None:
@@ -128,12 +142,11 @@ def findings(record: RunRecord, assessment: Assessment) -> list[str]:
             )
     if (foresight := landmarks.wait_and_see) and foresight.best:
         sentences.append(
-            f"Knowing the scenario in advance would give an expected {objective} of "
-            f"{'about ' if foresight.estimate else ''}{amount(foresight.mean)}, "
-            f"which is {amount(foresight.gain)} better than that of {foresight.best}."
+            f"Knowing the scenario in advance would improve on {foresight.best} by "
+            f"{'about ' if foresight.estimate else ''}{amount(foresight.gain or 0.0)}."
         )
     return sentences
 
 
 def criterion_value(criterion: Criterion, value: float) -> str:
-    return percent(value) if criterion.measure == "risk" else amount(value)
+    return percent(value) if criterion.measure == "risk" else rounded(value, short=True)

@@ -1,7 +1,6 @@
-"""The short list on a terminal."""
+"""The first screen on a terminal."""
 
 from rich import box
-from rich.cells import cell_len
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
@@ -10,37 +9,34 @@ from rich.text import Text
 from dsc.reports import story
 from dsc.reports.advising import advice_lines
 from dsc.reports.assessment import Assessment
+from dsc.reports.overview import Overview, overview
 from dsc.reports.page import key_sentences
-from dsc.reports.record import CandidateRecord, RunRecord
-from dsc.reports.wording import counted, decisions, rule_words
+from dsc.reports.record import RunRecord
+from dsc.reports.wording import counted
 
-_TITLE_WIDTH = 24  # that the criteria's titles keep, however many designs there are
+_TITLE_WIDTH, _COLUMN_WIDTH, _MOST_COLUMNS = 28, 13, 5
 
 
 def print_shortlist(record: RunRecord, assessment: Assessment, console: Console) -> None:
-    leading, comparisons = story.leading(assessment), story.comparisons(assessment)
-    console.print(_text(story.headline(record, assessment), "bold"))
-    for table in _tables(assessment, leading, comparisons, console.width):
+    first = overview(record, assessment, min(max(2, (console.width - _TITLE_WIDTH) // _COLUMN_WIDTH), _MOST_COLUMNS))
+    console.print(_text(f"{first.title}. " if first else "", "bold") + _text(story.headline(record, assessment)))
+    if first is not None:
         console.print()
-        console.print(table)
-    if comparisons:
-        console.print(_text("* for comparison", "dim"))
-    if len(leading) < len(assessment.shortlist):
-        console.print(_text(f"These {len(leading)} span the short list. The report has all of it.", "dim"))
-    candidates = {candidate.id: candidate for candidate in record.candidates}
-    if leading:
+        console.print(_table(first))
+        if first.hidden:
+            console.print(_text(f"And {counted(first.hidden, 'more variable')}: see designs.csv.", "dim"))
+        for column in first.columns:
+            if aside := "; ".join(filter(None, [column.terms, *column.tags])):
+                console.print(_text(f"{column.name}: {aside}", "dim"))
         console.print()
-    for name in leading:
-        _print_design(record, assessment, candidates[name], console)
-
+        for title, statement in first.statements:
+            console.print(_text(f"{title}: ", "bold") + _text(statement))
     notes = key_sentences(record, assessment)
     if infeasible := len(story.infeasible(assessment)):
         notes.append(f"Infeasible in some scenario, and so not ranked: {counted(infeasible, 'design')}.")
-    if notes:
-        console.print()
-    for note in notes:
-        console.print(_text(note))
-    for line in advice_lines(assessment.advice):
+    if first is None:
+        notes += story.causes(record)[:1]
+    for line in [*(line for note in notes for line in note.split("\n")), *advice_lines(assessment.advice)]:
         console.print(_text(line))
     for warning in assessment.warnings:
         console.print(_text(warning, "yellow"))
@@ -51,38 +47,21 @@ def print_shortlist(record: RunRecord, assessment: Assessment, console: Console)
             console.print(Padding.indent(_text(sentence), 2))
 
 
-def _tables(assessment: Assessment, leading: list[str], comparisons: list[str], width: int) -> list[Table]:
-    """A column per design, in as many tables as it takes to cut no number."""
-    columns = [
-        [name + "*" * (name in comparisons)]
-        + [story.criterion_value(c, assessment.verdicts[name].values[c.name]) for c in assessment.criteria]
-        for name in leading + comparisons
-    ]
-    if not columns:
-        return []
-    column_width = max(cell_len(cell) for column in columns for cell in column) + 3
-    fit = max(1, (width - _TITLE_WIDTH) // column_width)
-    tables = []
-    for start in range(0, len(columns), fit):
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        table.add_column(overflow="fold")
-        for column in columns[start : start + fit]:
-            table.add_column(_text(column[0]), justify="right", no_wrap=True)
-        for row, criterion in enumerate(assessment.criteria, start=1):
-            table.add_row(_text(criterion.title), *(_text(column[row]) for column in columns[start : start + fit]))
-        tables.append(table)
-    return tables
-
-
-def _print_design(record: RunRecord, assessment: Assessment, candidate: CandidateRecord, console: Console) -> None:
-    notes = [story.policy_words(record, candidate), *assessment.landmarks.marks(candidate.id)]
-    aside = ", ".join(filter(None, notes))
-    console.print(_text(candidate.id, "bold") + _text(f" ({aside})" if aside else ""))
-    lines = [f"{family} = {'; '.join(values)}" for family, values in decisions(record, candidate)]
-    for line in filter(None, [*(lines or ["Every first-stage variable is zero."]), rule_words(candidate.rule)]):
-        console.print(Padding.indent(_text(line), 2))
+def _table(first: Overview) -> Table:
+    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(overflow="fold")
+    for column in first.columns:
+        header = _text(column.name) + Text("\n") + _text(column.role, "dim not bold")
+        table.add_column(header, justify="right", overflow="fold", min_width=10)
+    for rows in (first.decisions, first.results):
+        for row in rows:
+            title = _text(row.title) + _text(f" ({row.unit})" if row.unit else "", "dim")
+            marks = row.best or [False] * len(row.entries)
+            entries = (_text(entry, "green" * best) for entry, best in zip(row.entries, marks, strict=True))
+            table.add_row(title, *entries, end_section=row is rows[-1])
+    return table
 
 
 def _text(words: str, style: str = "") -> Text:
     """Never markup, and with terminal codes spelled out."""
-    return Text("".join(c if c.isprintable() else repr(c)[1:-1] for c in words), style)
+    return Text.assemble(("".join(c if c.isprintable() else repr(c)[1:-1] for c in words), style))

@@ -13,7 +13,7 @@ from dsc.reports.reading import scenarios_in, undefined_in
 from dsc.reports.record import CandidateRecord, RunRecord
 from dsc.reports.wording import counted, percent
 
-Status = Literal["shortlisted", "efficient", "covered", "infeasible", "failed", "unevaluated", "undefined"]
+Status = Literal["shortlisted", "efficient", "covered", "given", "infeasible", "failed", "unevaluated", "undefined"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,6 @@ class Verdict:
     reason: str
     values: dict[str, float] = field(default_factory=dict)  # criterion name to value, if the candidate is ranked
     best_at: tuple[Criterion, ...] = ()
-    weak_at: tuple[Criterion, ...] = ()  # in the worst quarter of the range
     order: int | None = None
     covered_by: str | None = None
 
@@ -52,6 +51,11 @@ def unranked_verdict(record: RunRecord, candidate: CandidateRecord, criteria: li
     return None
 
 
+def given_verdict(criteria: list[Criterion], values: list[float]) -> Verdict:
+    measured = {criterion.name: value for criterion, value in zip(criteria, values, strict=True)}
+    return Verdict("given", "It is given for comparison, and takes no part in the ranking.", measured)
+
+
 def ranked_verdicts(
     ids: list[str], criteria: list[Criterion], values: Floats, filtered: Shortlist, tolerance: float
 ) -> dict[str, Verdict]:
@@ -60,18 +64,15 @@ def ranked_verdicts(
     for row, name in enumerate(ids):
         measured = {criterion.name: float(value) for criterion, value in zip(criteria, values[row], strict=True)}
         best_at = tuple(criteria[column] for column in np.flatnonzero(varies & (filtered.normalised[row] <= 1e-9)))
-        weak_at = tuple(criteria[column] for column in np.flatnonzero(filtered.normalised[row] >= 0.75))
         order, cover = int(filtered.order[row]), filtered.covered_by[row]
         if cover >= 0:
             reason = _covered(ids[cover], filtered.normalised[row] - filtered.normalised[cover], tolerance)
-            verdicts[name] = Verdict("covered", reason, measured, best_at, weak_at, covered_by=ids[cover])
+            verdicts[name] = Verdict("covered", reason, measured, best_at, covered_by=ids[cover])
         elif order <= filtered.cutoff:
-            verdicts[name] = Verdict(
-                "shortlisted", _chosen(order, len(criteria), len(ids)), measured, best_at, weak_at, order
-            )
+            verdicts[name] = Verdict("shortlisted", _chosen(order, len(criteria), len(ids)), measured, best_at, order)
         else:
             reason = _passed_over(row, ids, criteria, filtered)
-            verdicts[name] = Verdict("efficient", reason, measured, best_at, weak_at, order)
+            verdicts[name] = Verdict("efficient", reason, measured, best_at, order)
     return verdicts
 
 

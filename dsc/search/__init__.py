@@ -7,6 +7,7 @@ from pydantic import Field
 from dsc.search.aversion import Aversion
 from dsc.search.epsilon import Epsilon
 from dsc.search.fuzzy import Fuzzy
+from dsc.search.given import Given
 from dsc.search.operative import Operative
 from dsc.search.per_scenario import PerScenario
 from dsc.search.ratio import Ratio
@@ -17,6 +18,17 @@ from dsc.search.sweep import Sweep
 from dsc.search.value import Value
 
 AnySearch = Annotated[
-    Single | Sweep | Epsilon | PerScenario | Replications | Value | Reduced | Fuzzy | Ratio | Operative | Aversion,
+    Single
+    | Sweep
+    | Epsilon
+    | PerScenario
+    | Replications
+    | Value
+    | Reduced
+    | Fuzzy
+    | Ratio
+    | Operative
+    | Aversion
+    | Given,
     Field(discriminator="type"),
 ]

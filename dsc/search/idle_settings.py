@@ -73,6 +73,8 @@ def _set_aside(search: AnySearch, settings: Settings) -> set[str]:
     match search.type:
         case "ef" | "lshaped" | "ph":
             return {key for key, wanted in (("method", settings.method), ("ranks", "ph")) if search.type != wanted}
+        case "given":
+            return {"method", "ranks", "cvar_weight"}
         case "aversion":
             return {"cvar_weight"}
         case "epsilon" | "fuzzy" | "ratio":

@@ -3,22 +3,14 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from dsc.arrays import Floats
-from dsc.errors import InputError, SolverError
-from dsc.model.problem import Problem
-from dsc.model.transforms import with_design
 from dsc.search.compromise import outline
+from dsc.search.fixed import as_values, run_fixed, same_shape
 from dsc.search.subrun import Brief, Option, OwnWay, Rounds, Search, Subrun, describe
-from dsc.solvers import broken_rule, evaluate, solve
-from dsc.solvers.evaluation import Fate, scenario_batches
-from dsc.solvers.goals.goal import Goal
 from dsc.solvers.plan import choose
-from dsc.solvers.result import Context, Result
-from dsc.solvers.settings import Settings
 
 
 class Operative(Search):
@@ -27,7 +19,7 @@ class Operative(Search):
     type: Literal["operative"]
     option: str
     values: list[Option] = Field(min_length=1, max_length=1000)
-    design: dict[str, float] | Path | None = None
+    design: Annotated[dict[str, float] | Path | None, BeforeValidator(as_values)] = None
     candidate: str | None = None  # the row to take from a run's designs.csv
     design_at: Option | None = None  # the value of the option whose optimum is the design
 
@@ -50,7 +42,7 @@ class Operative(Search):
     def rounds(self, brief: Brief) -> Rounds:
         goal, settings = brief.goal(), brief.settings.with_method("auto")
         policies = [{self.option: value} for value in self.values]
-        problems = [_same_shape(brief, policy) for policy in policies]
+        problems = [same_shape(brief, policy) for policy in policies]
         for problem in problems:
             choose(problem, settings, goal)
         optimum = None
@@ -63,7 +55,7 @@ class Operative(Search):
             if optimum.design is None:
                 return None
             design = optimum.design
-        method = OwnWay("fixed design", partial(_run, design, settings, goal))
+        method = OwnWay("fixed design", partial(run_fixed, design, settings, goal))
         subruns = [
             Subrun(describe(at), "operative", problem, settings, policy=at, axes=at, goal=goal, method=method)
             for at, problem in zip(policies, problems, strict=True)
@@ -84,40 +76,3 @@ class Operative(Search):
             "points": points,
             "first_infeasible": next((point["value"] for point in points if point["status"] == "infeasible"), None),
         }
-
-
-def _same_shape(brief: Brief, policy: dict[str, Option]) -> Problem:
-    problem = brief.source.problem(policy)
-    own, other = brief.source.problem().program, problem.program
-    if (own.design_names, list(own.outcomes), own.sense) != (other.design_names, list(other.outcomes), other.sense):
-        raise InputError(
-            f"With {describe(policy)} the model has other first-stage variables, outcomes or sense than the study's "
-            "own, so one design cannot run under both. Leave that value out."
-        )
-    return problem
-
-
-def _run(design: Floats, settings: Settings, goal: Goal | None, problem: Problem, context: Context) -> Result:
-    if broken := broken_rule(problem, design):
-        return Result("infeasible", note=f"The design breaks the first stage: {broken}.")
-    if goal is None and not problem.program.integer_recourse:
-        return _scenario_by_scenario(design, problem, context)
-    fixed = with_design(problem, design)
-    result = solve(fixed, choose(fixed, settings, goal), context)
-    return result if result.design is None else replace(result, design=design)
-
-
-def _scenario_by_scenario(design: Floats, problem: Problem, context: Context) -> Result:
-    """Exact, as each scenario's recourse is an LP."""
-    mean = 0.0
-    for batch in scenario_batches(problem):
-        if not context.budget.remaining:
-            return Result("unknown")
-        part = evaluate(problem, design, batch, context.gap)
-        if len(lost := batch[part.fates == Fate.INFEASIBLE]):
-            return Result("infeasible", note=f"The design fails in scenario {problem.scenario_names[lost[0]]}.")
-        if part.reasons:
-            raise SolverError(next(iter(part.reasons.values())))
-        mean += float(problem.probabilities[batch] @ part.outcomes[0])
-    cost = problem.program.sign * mean
-    return Result("optimal", cost, cost, design)

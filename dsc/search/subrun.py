@@ -33,6 +33,8 @@ class Brief:
     resampled: Callable[[int, int], Source]  # the model on a fresh sample, given its seed and its size
     read_design: Callable[[Mapping[str, float] | Path, str | None], Floats]  # from values, or a file and a row of it
     sampling: Method = "monte-carlo"
+    read_designs: Callable[[Any], dict[str | None, Floats]] = lambda given: {}  # by name; None for one without
+    warn: Callable[[str], None] = lambda sentence: None  # of something that the report must say too
 
     def goal(self) -> Goal | None:
         """The study's own objective and bounds; None where it simply optimises the model's mean objective."""
@@ -115,6 +117,12 @@ class Search(BaseModel):
     def cells(self) -> int:
         """How many subruns its keys ask for."""
         return 0
+
+    def continues(self, earlier: "Search") -> bool:
+        """Whether all that an earlier search has stored is part of this one."""
+        own, other = self.model_dump(), earlier.model_dump()
+        values, fewer = own.pop("values", []), other.pop("values", [])
+        return own == other and set(map(repr, fewer)) <= set(map(repr, values))
 
     def rounds(self, brief: Brief) -> Rounds:
         """Yields subruns that can run at once, is sent their results in the same order, and returns what it found.

@@ -32,6 +32,7 @@ class Request(BaseModel):
     scenarios: int | None = None
     seed: int | None = None
     scenario_file: str | list[str] | None = None
+    extends: str | None = None
 
 
 def admit(request: Request, uploads: Path, settings: Settings) -> Study:

@@ -37,6 +37,7 @@ class Client:
         seed: int | None,
         scenario_file: list[Path] | None,
         key: str | None,
+        extends: str | None = None,
     ) -> dict[str, Any]:
         """`target` is a file or a folder, or else one of the server's examples."""
         if key is not None and not (key.isascii() and key.isprintable() and key.strip()):
@@ -47,6 +48,7 @@ class Client:
             from dsc.service.packing import pack
 
             fields, files = pack(Path(target), options, scenarios, seed, scenario_file)
+        fields["extends"] = extends
         fields |= {"scenarios": scenarios, "seed": seed, "option": [f"{n}={value}" for n, value in options.items()]}
         with ExitStack() as stack:
             try:

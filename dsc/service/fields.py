@@ -13,15 +13,16 @@ from dsc.study.file import StudyFile
 
 # Before adding a key: if it names a file or code, confine it in admission.py; if it sets a size, count it in sizes.py.
 ALLOWED = {
-    "StudyFile": "name model scenarios solve search outcomes analysis validation",
+    "StudyFile": "name model scenarios solve search outcomes analysis validation sensitivity labels units",
     "ModelSpec": "source options",
     "ScenarioSpec": "count branching seed method file sheet columns split day_first encoding rescale sampler "
     "distributions correlations draws stagewise cycle markov",
     "Markov": "start transitions distributions",
     "Distribution": "type mean sd cv low mode high values probabilities min max relative correlation",
     "Correlation": "between value same_index",
-    "Settings": "method gap absolute_gap time_limit solver objective bounds cvar_weight cvar_tail",
+    "Settings": "method gap absolute_gap time_limit explain_limit solver objective bounds cvar_weight cvar_tail",
     "AnalysisSpec": "criteria tolerance order correlations reduce keep electre fans",
+    "Sensitivity": "option values",
     "Validation": "scenarios confidence",
 }
 
@@ -55,6 +56,7 @@ def option_values(spec: StudyFile) -> Iterator[tuple[str, Any]]:
     yield from spec.model.options.items()
     for search in spec.search:
         yield from search.options()
+    yield from ((each.option, value) for each in spec.sensitivity for value in each.values)
 
 
 def check_option(name: str, value: Any) -> None:

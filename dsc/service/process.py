@@ -16,17 +16,36 @@ from dsc.service.folder import StudyFolder
 from dsc.service.settings import Settings
 
 
+class Question(BaseModel):
+    folder: Path  # of the study that it is about
+    kind: Literal["inside", "risks"]
+    candidate: str | None = None
+    scenario: list[str] = []
+    show: list[str] = []
+    format: str = "json"
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.kind}.{self.format}"
+
+
 class Orders(BaseModel):
     folder: Path
     request: Request
     settings: Settings
+    question: Question | None = None
 
 
 class StudyProcess:
     """It reads its orders from a pipe, and ends when the server's end of that closes."""
 
     def __init__(
-        self, task: Literal["check", "run"], folder: StudyFolder, request: Request, settings: Settings
+        self,
+        task: Literal["check", "run", "ask"],
+        folder: StudyFolder,
+        request: Request,
+        settings: Settings,
+        question: Question | None = None,
     ) -> None:
         folder.take_outcome()
         with folder.log.open("ab") as log:
@@ -42,7 +61,7 @@ class StudyProcess:
         assert self._process.stdin is not None
         self._pipe = self._process.stdin
         with suppress(BrokenPipeError):
-            orders = Orders(folder=folder.path, request=request, settings=settings)
+            orders = Orders(folder=folder.path, request=request, settings=settings, question=question)
             self._pipe.write(f"{orders.model_dump_json()}\n".encode())
 
     def ended(self, within: float = 0) -> bool:

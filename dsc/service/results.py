@@ -12,9 +12,10 @@ from dsc.reports.assessment import assess
 from dsc.reports.charts import chart_data
 from dsc.reports.outputs import summary, write_outputs
 from dsc.reports.record import RunRecord
-from dsc.service.settings import Refusal
-from dsc.study.database import FILE_NAME
+from dsc.reports.sheets import all_sheets
+from dsc.reports.wording import criterion_title
 from dsc.study.reading import read_record
+from dsc.tables.spreadsheet import is_workbook, write_workbook
 
 
 class Filter(BaseModel):
@@ -32,11 +33,13 @@ class Filter(BaseModel):
 def results(run: Path, asked: Filter) -> dict[str, Any]:
     record = _record(run, asked)
     assessment = assess(record)
-    charts = chart_data(record, assessment, story.leading(assessment), [])
-    ids = [candidate.id for candidate in assessment.ranked]
+    charts = chart_data(record, assessment, story.featured(assessment), [])
+    ids = [candidate.id for candidate in assessment.measured]
     return summary(record, assessment) | {
         "headline": story.headline(record, assessment),
-        "titles": {criterion.name: criterion.title for criterion in assessment.criteria},
+        "titles": {
+            criterion.name: criterion_title(record, criterion, with_unit=True) for criterion in assessment.criteria
+        },
         "curves": {
             outcome["name"]: {id: curve for id, curve in zip(ids, outcome["curves"], strict=True) if curve}
             for outcome in charts["outcomes"]
@@ -47,13 +50,11 @@ def results(run: Path, asked: Filter) -> dict[str, Any]:
 def derived_file(run: Path, name: str, asked: Filter, scratch: Path) -> bytes:
     record = _record(run, asked)
     with tempfile.TemporaryDirectory(dir=scratch) as folder:
-        write_outputs(record, Path(folder))
+        if is_workbook(name):
+            write_workbook(Path(folder, name), all_sheets(record, assess(record)))
+        else:
+            write_outputs(record, Path(folder))
         return Path(folder, name).read_bytes()
-
-
-def require_record(run: Path) -> None:
-    if not (run / FILE_NAME).is_file():
-        raise Refusal(409, "The study ended before it had any results.")
 
 
 def _record(run: Path, asked: Filter) -> RunRecord:

@@ -13,14 +13,26 @@ from dsc.api.examples import examples
 from dsc.errors import InputError
 from dsc.service import catalogue, progress, results, schemas
 from dsc.service.admission import Request
+from dsc.service.asking import About, Inside, answer
+from dsc.service.process import Question
 from dsc.service.results import Filter
-from dsc.service.settings import Refusal
 from dsc.service.studies import Studies
 from dsc.service.uploads import MOST_FILES
 from dsc.study.file import read_toml
 
-FileName = Literal["report.html", "summary.json", "designs.csv", "outcomes.csv", "criteria.csv", "run.sqlite"]
+FileName = Literal[
+    "report.html",
+    "summary.json",
+    "candidates.csv",
+    "designs.csv",
+    "outcomes.csv",
+    "criteria.csv",
+    "results.xlsx",
+    "run.sqlite",
+]
 _TYPES = {".html": "text/html", ".json": "application/json", ".csv": "text/csv", ".sqlite": "application/vnd.sqlite3"}
+_TYPES[".xlsx"] = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_ANY_TYPE: dict[str, Any] = {kind: {} for kind in _TYPES.values()}
 _REFUSED: dict[int | str, dict[str, Any]] = {"4XX": {"model": schemas.Problem, "description": "Refused."}}
 Text = Annotated[str | None, Form(max_length=200)]
 _Name = Annotated[str, StringConstraints(max_length=200)]
@@ -61,6 +73,9 @@ def _queue_routes(router: APIRouter, studies: Studies) -> None:
         seed: Annotated[int | None, Form(ge=0, lt=2**53)] = None,
         scenario_file: Annotated[list[_Name], Form(max_length=MOST_FILES, description="Several are joined.")] = [],  # noqa: B006
         option: Annotated[list[str], Form(max_length=100, description="`NAME=VALUE`, as for `--set`.")] = [],  # noqa: B006
+        extends: Annotated[
+            str | None, Form(max_length=200, description="A study whose finished work it keeps.")
+        ] = None,
         idempotency_key: Annotated[str | None, Header(min_length=1, max_length=200)] = None,
     ) -> schemas.Study:
         """Queue an example, or an uploaded study."""
@@ -72,6 +87,7 @@ def _queue_routes(router: APIRouter, studies: Studies) -> None:
             options=_options(option),
             scenarios=scenarios,
             seed=seed,
+            extends=extends or None,
             scenario_file=tables if len(tables) > 1 else next(iter(tables), None),
         )
         named = [(file.filename or "", file.file) for file in files]
@@ -118,11 +134,24 @@ def _queue_routes(router: APIRouter, studies: Studies) -> None:
 def _result_routes(router: APIRouter, studies: Studies) -> None:
     analysts = CapacityLimiter(2)
 
-    def ended_run(id: str) -> Path:
-        if (entry := studies.get(id)).state in ("queued", "running", "stopping"):
-            raise Refusal(409, f"The study is {entry.state}. Its results are there once it has ended.")
-        results.require_record(run := studies.folder(entry).run)
-        return run
+    askers, ended_run = CapacityLimiter(1), studies.ended_run
+
+    async def ask(id: str, kind: Literal["inside", "risks"], asked: About) -> Response:
+        question = Question(folder=ended_run(id).parent, kind=kind, **asked.model_dump())
+        request = Request.model_validate_json(studies.get(id).request)
+        content = await to_thread.run_sync(answer, question, request, studies.settings, limiter=askers)
+        headers = {"Content-Disposition": f'attachment; filename="{question.file_name}"'}
+        return Response(content, headers=headers, media_type=_TYPES[f".{question.format}"])
+
+    @router.get("/studies/{id}/inside", response_class=Response, responses={200: {"content": _ANY_TYPE}})
+    async def inside(id: str, asked: Annotated[Inside, Query()]) -> Response:
+        """A design's variables, duals and slacks in some scenarios, as from `dsc inspect`. They are solved again."""
+        return await ask(id, "inside", asked)
+
+    @router.get("/studies/{id}/risks", response_class=Response, responses={200: {"content": _ANY_TYPE}})
+    async def risks(id: str, asked: Annotated[About, Query()]) -> Response:
+        """A design's worst scenarios and the inputs behind each outcome, or why it is infeasible."""
+        return await ask(id, "risks", asked)
 
     @router.get("/studies/{id}/results", response_model=schemas.Results)
     async def filter_results(id: str, asked: Annotated[Filter, Query()]) -> Any:
@@ -132,7 +161,7 @@ def _result_routes(router: APIRouter, studies: Studies) -> None:
     @router.get(
         "/studies/{id}/files/{name}",
         response_class=Response,
-        responses={200: {"content": {kind: {} for kind in _TYPES.values()}}},
+        responses={200: {"content": _ANY_TYPE}},
     )
     async def download(id: str, name: FileName, asked: Annotated[Filter, Query()]) -> Response:
         """A file of the run folder, by the study's criteria or by others."""

@@ -1,4 +1,4 @@
-"""A study's own process: `python -m dsc.service.runner check|run`. Whatever a model does, it does here."""
+"""A study's own process: `python -m dsc.service.runner check|run|ask`. Whatever a model does, it does here."""
 
 import ctypes
 import gc
@@ -34,7 +34,7 @@ def main() -> None:
     _end_with_server(os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     only_check = sys.argv[1] == "check"
-    _yield_to_server(0 if only_check else 10)  # someone is waiting for a check
+    _yield_to_server(10 if sys.argv[1] == "run" else 0)  # someone is waiting for the others
     gc.set_threshold(100_000)
 
     from dsc.service.working import carry_out

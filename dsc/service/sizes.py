@@ -21,7 +21,9 @@ def check_sizes(spec: StudyFile, limits: Limits) -> None:
         check_scenarios(place, count, limits)
     if (tables := len(spec.scenarios.tables)) > MOST_TABLES:
         raise InputError(f"The study joins {tables:,} tables, and a server takes {MOST_TABLES}. Use fewer.")
-    if (cells := sum(search.cells() for search in spec.search)) > limits.cells:
+    if (
+        cells := sum(search.cells() for search in spec.search) + sum(len(each.values) for each in spec.sensitivity)
+    ) > limits.cells:
         raise InputError(
             f"The searches have {cells:,} grid cells, and this server's limit is {limits.cells:,}. "
             "Use fewer points or values."

@@ -4,8 +4,11 @@ import hashlib
 import json
 import secrets
 import shutil
+import sqlite3
 import threading
 from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
 from typing import BinaryIO
 
 from dsc.errors import InputError
@@ -16,6 +19,7 @@ from dsc.service.ledger import Entry, Ledger, now
 from dsc.service.process import StudyProcess
 from dsc.service.settings import Refusal, Settings
 from dsc.service.supervisor import CANCELLED
+from dsc.study.database import FILE_NAME, connect
 
 _CHECK_SECONDS = 20
 
@@ -36,7 +40,14 @@ class Studies:
             if earlier := self._earlier_or_room(key, digest):
                 return earlier, False
             name = admit(request, draft.uploads, self.settings).name
-            if files or request.options:
+            if request.extends is not None:
+                draft.run.mkdir()
+                with (
+                    connect(self.ended_run(request.extends)) as old,
+                    closing(sqlite3.connect(draft.run / FILE_NAME)) as new,
+                ):
+                    old.backup(new)
+            if files or request.options or request.extends:
                 self._check(draft, request)
             flush_to_disk(*draft.path.rglob("*"), draft.path)
             with self._joining:
@@ -85,6 +96,13 @@ class Studies:
 
     def folder(self, entry: Entry) -> StudyFolder:
         return StudyFolder(self.settings.studies / entry.id)
+
+    def ended_run(self, id: str) -> Path:
+        if (entry := self.get(id)).state in ("queued", "running", "stopping"):
+            raise Refusal(409, f"The study is {entry.state}. Its results are there once it has ended.")
+        if not ((run := self.folder(entry).run) / FILE_NAME).is_file():
+            raise Refusal(409, "The study ended before it had any results.")
+        return run
 
     def newest(self, limit: int, offset: int) -> schemas.Studies:
         entries = self._ledger.newest(limit + 1, offset)

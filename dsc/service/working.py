@@ -1,5 +1,6 @@
 """What a study's process does: the work of `dsc run`, with its progress and its ending left in files."""
 
+import json
 import logging
 import os
 import traceback
@@ -7,19 +8,26 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
+from dsc.analysis.drivers import METHOD
+from dsc.api.evaluating import recalled
+from dsc.api.inspecting import inspected
 from dsc.errors import DscError, InputError
 from dsc.execution.clusters import Cluster, prepare_cluster
 from dsc.execution.executor import ClusterLost, Executor
 from dsc.reports.story import headline
 from dsc.service.admission import admit
 from dsc.service.folder import Outcome, StudyFolder
-from dsc.service.process import Orders
+from dsc.service.process import Orders, Question
 from dsc.service.progress import publishing
 from dsc.service.sizes import check_scenarios
 from dsc.study import tasks
 from dsc.study.progress import Progress, log
 from dsc.study.run import prepared, run_study
+from dsc.study.subjects import subject_of
 from dsc.study.target import Study
+from dsc.tables import write_text
+
+_MOST_NUMBERS = 1_000_000  # variables and constraints in one answer, which the server holds in memory
 
 
 def carry_out(text: bytes, *, only_check: bool) -> None:
@@ -29,9 +37,15 @@ def carry_out(text: bytes, *, only_check: bool) -> None:
     handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
-    os.chdir(folder.uploads)  # where an option's relative path leads
+    os.chdir(StudyFolder(orders.question.folder if orders.question else orders.folder).uploads)  # for an option's path
     try:
-        outcome = _check(orders, folder) if only_check else _run(orders, folder)
+        outcome = (
+            _answer(orders, orders.question)
+            if orders.question
+            else _check(orders, folder)
+            if only_check
+            else _run(orders, folder)
+        )
     except ClusterLost as error:
         log.info("%s", error)
         outcome = Outcome(state="no cluster")
@@ -51,6 +65,23 @@ def _opened(orders: Orders, folder: StudyFolder) -> Study:
 
 def _check(orders: Orders, folder: StudyFolder) -> Outcome:
     prepared(_opened(orders, folder), folder.run)
+    return Outcome(state="done")
+
+
+def _answer(orders: Orders, question: Question) -> Outcome:
+    folder, path = StudyFolder(question.folder), orders.folder / question.file_name
+    study = admit(orders.request, folder.uploads, orders.settings)
+    subject = subject_of(folder.run, None, question.candidate, study=study)
+    if question.kind == "risks":
+        found = recalled(subject)
+        facts = {"candidate": subject.name, "method": METHOD, "infeasible": found.infeasible, "cause": found.cause}
+        write_text(path, json.dumps(facts | found._risks()))
+    else:
+        inside = inspected(subject, question.scenario, workers=1, most_numbers=_MOST_NUMBERS)
+        if question.format == "json":
+            write_text(path, json.dumps(inside.as_data(question.show)))
+        else:
+            inside.write(path, question.show)
     return Outcome(state="done")
 
 

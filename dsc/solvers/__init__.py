@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from dsc.solvers.scaling import Scaled, scaled
 from dsc.solvers.scaling.lens import Lens
 from dsc.solvers.tie_breaks import solve_in_turn
 from dsc.solvers.verify import Verifier
+
+if TYPE_CHECKING:
+    from dsc.solvers.inside import Plans
 
 
 def solve(problem: Problem, plan: Plan, context: Context, scenarios: Ints | None = None) -> Result:
@@ -54,18 +58,32 @@ def _subsolve(lens: Lens, plan: Plan, changed: Problem, context: Context) -> Res
 
 def evaluate(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: Rule | None = None) -> Evaluation:
     """A design in one of `rule_batches`, run by a goal's rule or else for the model's own objective."""
+    lens, gap, rule = _running(problem, gap, rule)
+    with leaving_threads_free():
+        found = evaluate_by_rule(lens.problem, design / lens.scaled.design_units, scenarios, gap, rule, Unlimited())
+    units = np.array([each.unit for each in lens.scaled.units.outcomes.values()])
+    return replace(found, outcomes=found.outcomes * units[:, None])
+
+
+def look_inside(problem: Problem, design: Floats, group: Ints, gap: Gap, rule: Rule | None = None) -> "Plans":
+    """A design's plans and duals in one of `inside.tied_groups`."""
+    from dsc.solvers.inside import plans_of
+
+    lens, gap, rule = _running(problem, gap, rule)
+    whole = np.where(problem.program.integer[: len(design)], np.round(design), design)
+    with leaving_threads_free():
+        return plans_of(lens, whole / lens.scaled.design_units, group, gap, rule)
+
+
+def _running(problem: Problem, gap: Gap, rule: Rule | None) -> tuple[Lens, Gap, Rule | None]:
+    """The gap and the rule in the scaled problem's units."""
     model = scaled(problem)
     lens = Lens(model, Goal.from_data(rule["goal"]) if rule and "goal" in rule else None)
     if rule and "lead" in rule:
         gap = Gap(gap.relative, gap.absolute * lens.cost_unit / model.units.outcomes[rule["lead"][0]].unit)
     if rule and "cuts" in rule:
         rule = {**rule, "cuts": _policy_in_units(lens, rule["cuts"])}
-    with leaving_threads_free():
-        found = evaluate_by_rule(
-            model.problem, design / model.design_units, scenarios, lens.gap(gap), rule and lens.rule(rule), Unlimited()
-        )
-    units = np.array([each.unit for each in model.units.outcomes.values()])
-    return replace(found, outcomes=found.outcomes * units[:, None])
+    return lens, lens.gap(gap), rule and lens.rule(rule)
 
 
 def trace(problem: Problem, design: Floats, scenarios: Ints, gap: Gap, rule: Rule) -> tuple[Floats, Floats]:

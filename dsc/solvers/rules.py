@@ -31,7 +31,7 @@ from dsc.solvers.tolerances import LIMIT_SHARE, TYPICAL
 Rule = Mapping[str, Any]
 _WHOLE_ENTRIES = 30_000  # up to here a fixed design's coupled scenarios are solved as one LP
 # An optimal design sits right on its limits, where rounding alone can leave the solver no plan or no verdict.
-_EASINGS = (0.0, LIMIT_SHARE / 1000, LIMIT_SHARE / 10)
+EASINGS = (0.0, LIMIT_SHARE / 1000, LIMIT_SHARE / 10)
 
 
 def rule_for(
@@ -84,7 +84,7 @@ def evaluate_by_rule(
             for m in goal.measures[:-1]
         ]
         with suppress(OutOfTime, SolverError):
-            outcomes = together.outcomes(Goal((*kept, replace(own, weight=1.0))), _EASINGS[:2]) or outcomes
+            outcomes = together.outcomes(Goal((*kept, replace(own, weight=1.0))), EASINGS[:2]) or outcomes
     return Evaluation(scenarios, np.full(len(scenarios), Fate.SOLVED, dtype=np.int8), np.array(list(outcomes.values())))
 
 
@@ -96,16 +96,18 @@ class _Together:
         large = fixed.size * len(fixed.program.entry_row) > _WHOLE_ENTRIES
         self._joint = JointPlans(fixed, context) if large and not LShaped().refusal(fixed, goal, "highs") else None
 
-    def outcomes(self, goal: Goal, easings: tuple[float, ...] = _EASINGS) -> dict[str, Floats] | None:
+    def outcomes(self, goal: Goal, easings: tuple[float, ...] = EASINGS) -> dict[str, Floats] | None:
         """None if no plans keep to the goal's limits."""
         context = self._context
-        goals = [replace(goal, measures=tuple(self._eased(m, share) for m in goal.measures)) for share in easings]
-        for eased in goals:
+        goals = [
+            replace(goal, measures=tuple(eased(self._fixed, m, share) for m in goal.measures)) for share in easings
+        ]
+        for each in goals:
             with suppress(SolverError):
-                if self._joint is not None and (found := self._joint.outcomes(eased)) is not None:
+                if self._joint is not None and (found := self._joint.outcomes(each)) is not None:
                     return found
-        for eased in goals:
-            model = as_expectations(self._fixed, eased, context.budget)
+        for each in goals:
+            model = as_expectations(self._fixed, each, context.budget)
             answer, columns = solve_whole(model, context, goal.constant)
             if answer.verdict == "open":
                 context.budget.check()
@@ -115,8 +117,9 @@ class _Together:
             raise SolverError(answer.trouble or "The recourse is unbounded.")
         return None
 
-    def _eased(self, measure: Measure, share: float) -> Measure:
-        if not share or measure.limit == math.inf or any(term.measure == "risk" for term in measure.terms):
-            return replace(measure, slack=0.0)
-        floor = TYPICAL * sum(term.weight * loss_unit(self._fixed, term.loss) for term in measure.terms)
-        return replace(measure, limit=measure.limit + share * max(abs(measure.limit), floor), slack=0.0)
+
+def eased(fixed: Problem, measure: Measure, share: float) -> Measure:
+    if not share or measure.limit == math.inf or any(term.measure == "risk" for term in measure.terms):
+        return replace(measure, slack=0.0)
+    floor = TYPICAL * sum(term.weight * loss_unit(fixed, term.loss) for term in measure.terms)
+    return replace(measure, limit=measure.limit + share * max(abs(measure.limit), floor), slack=0.0)

@@ -25,6 +25,7 @@ class Settings(BaseModel):
     gap: float | None = Field(default=None, ge=0, lt=1)
     absolute_gap: float = Field(default=ABSOLUTE_GAP, ge=0)
     time_limit: float | None = Field(default=None, gt=0)
+    explain_limit: float = Field(default=10.0, ge=0)  # seconds for finding out why there is no optimum
     solver: str = Field(default="highs", pattern=r"^\w+$")
     ranks: int | None = Field(default=None, ge=1)
     objective: str | None = None

@@ -1,7 +1,9 @@
 """Designs are evaluated while the searches go on, so that a run that is stopped has a short list."""
 
+from collections.abc import Callable
 from functools import partial
 
+from dsc.arrays import Ints
 from dsc.execution.budget import Budget
 from dsc.solvers import evaluate
 from dsc.solvers.evaluation import Evaluation
@@ -35,18 +37,18 @@ class Arrivals:
         now = self._clock.elapsed
         if now - self._last < max(_PAUSE_SECONDS * (seconds < _SLOW_SECONDS), _PAUSE_FACTOR * self._effort):
             return
-        candidates, evaluated = stored_candidates(self._study, self._store), self._store.evaluated()
+        candidates, lacking = stored_candidates(self._study, self._store), self._store.evaluated()
         self._last, self._effort = now, self._clock.elapsed - now
         for candidate in reversed(candidates):
             if candidate.key not in self._started and "nested" not in (candidate.rule or {}):
                 self._started.add(candidate.key)
-                self._start(candidate, evaluated)
+                self._start(candidate, lacking)
 
-    def _start(self, candidate: Candidate, evaluated: set[tuple[str, int]]) -> None:
+    def _start(self, candidate: Candidate, lacking: Callable[[str, Ints], Ints]) -> None:
         problem, keep = self._study.source.problem(candidate.policy), partial(self._keep, candidate.key)
         gap = self._study.spec.solve.gap_for(problem)
-        for batch in reversed(rule_batches(problem, candidate.rule)):
-            if (candidate.key, int(batch[0])) not in evaluated:
+        for whole in reversed(rule_batches(problem, candidate.rule)):
+            if len(batch := lacking(candidate.key, whole)):
                 job = Job(evaluate, problem, (candidate.design, batch, gap, candidate.rule), keep, lambda error: None)
                 self._queue.add(job, first=True)
 

@@ -18,6 +18,7 @@ class Proposal:
     design: Floats
     policy: dict[str, Any]
     rule: dict[str, Any] | None = None
+    name: str | None = None  # of a given design, which is merged with no other
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,11 @@ class Candidate:
     policy: dict[str, Any]
     rule: dict[str, Any] | None = None
     subruns: list[str] = field(default_factory=list)
+    name: str | None = None
 
     @property
     def key(self) -> str:
-        text = json.dumps([self.policy, self.rule], sort_keys=True)
+        text = json.dumps([self.policy, self.rule, *filter(None, [self.name])], sort_keys=True)
         return hashlib.sha256(text.encode() + self.design.astype("<f8").tobytes()).hexdigest()[:32]
 
 
@@ -40,12 +42,12 @@ def merge(proposals: list[Proposal], units: Floats | float = 1.0) -> list[Candid
     designs = np.empty((len(proposals), len(proposals[0].design) if proposals else 0))
     near_zero = _EQUAL * np.minimum(units, 1)
     for proposal in proposals:
-        rivals = by_policy.setdefault(json.dumps([proposal.policy, proposal.rule], sort_keys=True), [])
+        rivals = by_policy.setdefault(json.dumps([proposal.policy, proposal.rule, proposal.name], sort_keys=True), [])
         equal = np.isclose(designs[rivals], proposal.design, rtol=_EQUAL, atol=near_zero).all(axis=1)
         if not equal.any():
             rivals.append(len(candidates))
             designs[len(candidates)] = proposal.design
-            candidates.append(Candidate(proposal.design, proposal.policy, proposal.rule))
+            candidates.append(Candidate(proposal.design, proposal.policy, proposal.rule, name=proposal.name))
         if proposal.subrun is not None:
             candidates[rivals[int(equal.argmax()) if equal.any() else -1]].subruns.append(proposal.subrun)
     return candidates

@@ -1,7 +1,7 @@
 """Hands out subruns and evaluations, and stores each result as it arrives."""
 
 import os
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -69,6 +69,10 @@ def start_searches(study: Study) -> list[SearchState]:
             if subrun.scenarios is None:
                 study.require_same_shape(subrun.problem, subrun.label)
                 subrun.choice()
+    given = Counter(subrun.label for state in states for subrun in state.subruns if subrun.role == "given")
+    for name in (name for name, count in given.items() if count > 1):
+        raise InputError(f"Two given designs are called {name!r}. Give each search a `name` of its own.")
+    study.check_labels()
     return states
 
 
@@ -81,6 +85,9 @@ class Coordinator:
         self._arrivals: Arrivals | None = Arrivals(study, store, self._queue)
         self._here: deque[tuple[SearchState, int]] = deque()
         self._done = self._total = 0
+        self.unsolvable: list[
+            tuple[str, Subrun, Result]
+        ] = []  # by key: subruns that have just proved to have no optimum
         self._first_leg = float(os.environ.get("DSC_CHECKPOINT_SECONDS", _FIRST_LEG_SECONDS))
 
     def search(self, searches: list[SearchState]) -> None:
@@ -166,6 +173,8 @@ class Coordinator:
             self._hand_out([(state, place)])
             return
         self._store.finish(key, result, subrun.sign, solved.method, solved.seconds)
+        if result.status in ("infeasible", "unbounded") and subrun.method is None:
+            self.unsolvable.append((key, subrun, result))
         if subrun.role not in ("scenario", "statistic"):
             log.info("%s: %s in %.1f s", subrun.label, result.status, solved.seconds)
         if self._arrivals is not None and subrun.proposes and result.design is not None:
@@ -190,17 +199,16 @@ class Coordinator:
         self._arrivals = None  # the candidates stand from here on
         candidates = stored_candidates(self._study, self._store)
         self._store.commit()
-        evaluated = self._store.evaluated()
+        lacking = self._store.evaluated()
         self._done, self._total = 0, len(candidates) * self._study.source.problem().size
         for number, candidate in enumerate(candidates, 1):
             problem = self._study.source.problem(candidate.policy)
             gap, keep = self._study.spec.solve.gap_for(problem), partial(self._keep, candidate.key)
             run = with_policy(candidate, self._store) if "nested" in (candidate.rule or {}) else candidate
-            evaluator = Evaluator(f"d{number}", run, problem, gap, self._queue, self._failures, keep)
-            for batch in rule_batches(problem, candidate.rule):
-                if (candidate.key, int(batch[0])) in evaluated:
-                    self._done += len(batch)
-                else:
+            evaluator = Evaluator(candidate.name or f"d{number}", run, problem, gap, self._queue, self._failures, keep)
+            for whole in rule_batches(problem, candidate.rule):
+                self._done += len(whole) - len(batch := lacking(candidate.key, whole))
+                if len(batch):
                     evaluator.start(batch)
         self._progress.count("Evaluations", self._done, self._total)
         self._queue.drain(self._budget)

@@ -16,6 +16,7 @@ from dsc.reports.assessment import resolve_criteria, resolve_questions
 from dsc.scenarios.spec import ScenarioSpec
 from dsc.search import AnySearch
 from dsc.search.epsilon import Epsilon
+from dsc.search.sensitivity import Sensitivity
 from dsc.search.single import Single
 from dsc.search.validation import Validation
 from dsc.solvers.settings import Settings
@@ -66,6 +67,9 @@ class StudyFile(_Table):
     outcomes: dict[str, Sense] = {}
     analysis: AnalysisSpec = AnalysisSpec()
     validation: Validation | None = None
+    sensitivity: list[Sensitivity] = []
+    labels: dict[str, str] = {}  # for the report, by the name of an outcome or of first-stage variables
+    units: dict[str, str] = {}
 
     @property
     def objectives(self) -> list[str]:
@@ -147,7 +151,7 @@ def _explained(fault: Any, table: type[BaseModel]) -> str:
             return f"unknown type {fault['ctx']['tag']!r}. {suggest(fault['ctx']['tag'], known)}"
         case "list_type" if isinstance(fault["input"], Mapping):
             name = ".".join(key for key in fault["loc"] if isinstance(key, str))
-            if fault["loc"][-1] in ("search", "correlations"):
+            if fault["loc"][-1] in ("search", "correlations", "sensitivity"):
                 return f"there can be several, so each takes double brackets. Write [[{name}]], not [{name}]."
         case "model_type" | "dict_type" if isinstance(fault["input"], list) and len(fault["loc"]) == 1:
             return f"there can be only one, so it takes single brackets. Write [{fault['loc'][0]}]."

@@ -1,7 +1,9 @@
 """What a run was started from, so that it is never resumed on something else."""
 
 import hashlib
+import json
 import os
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from importlib.metadata import version
 from typing import Any
@@ -9,34 +11,43 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dsc.errors import listed
+from dsc.arrays import Floats, Ints
 from dsc.model.problem import Problem
 from dsc.model.process import Unlisted
+from dsc.search.given import Given
 from dsc.search.operative import Operative
-from dsc.search.subrun import Subrun
+from dsc.search.subrun import Search, Subrun
 from dsc.study.target import Study
 
 LIBRARIES = ("dsc", "pyomo", "highspy", "mpi-sppy", "distributed", "numpy", "scipy")
 
 
-def fingerprint(study: Study, subruns: list[Subrun]) -> dict[str, str]:
-    """A hash for each input. The name, the analysis and the validation are left out: no search depends on them.
+OPTIONS, SCENARIOS, SEARCHES, GIVEN = "the model's options", "[scenarios]", "[[search]]", "the given designs"
+VALUES, NUMBERS = "the scenarios' values", "the model's numbers"
+_NOMINAL = "nominal data"
+
+
+def fingerprint(study: Study, searches: Mapping[int, Search], subruns: list[Subrun]) -> dict[str, str]:
+    """A hash for each input. What follows the short list is left out, as are names: no search depends on them.
 
     Only what differs from a default counts, so a key that a later version adds changes no hash.
     """
     spec = study.spec
     hashes = {
-        "the model's options": _digest(spec.model.options),
-        "[scenarios]": _digest(spec.scenarios.model_dump(exclude_defaults=True, exclude={"file"})),
-        "[solve]": _digest(spec.solve.model_dump(exclude_defaults=True)),
-        "[[search]]": _digest([search.model_dump(exclude_defaults=True) for search in spec.search]),
-        "the scenarios' values": _digest([study.source.problem().features, study.source.problem().probabilities]),
+        OPTIONS: _digest(spec.model.options),
+        SCENARIOS: _digest(spec.scenarios.model_dump(exclude_defaults=True, exclude={"file"})),
+        "[solve]": _digest(spec.solve.model_dump(exclude_defaults=True, exclude={"explain_limit"})),
+        SEARCHES: _digest([search.model_dump(exclude_defaults=True) for search in searches.values()]),
+        VALUES: rough_values(study.source.problem().features, study.source.problem().probabilities),
     }
-    if losses := {(t.loss.outcome, t.loss.sign) for subrun in subruns if subrun.goal for t in subrun.goal.terms}:
+    goals = [subrun.goal for subrun in subruns if subrun.goal and subrun.role != "given"]
+    if losses := {(term.loss.outcome, term.loss.sign) for goal in goals for term in goal.terms}:
         hashes["[outcomes]"] = _digest(sorted(losses))
-    for number, search in enumerate(spec.search, 1):
+    for number, search in searches.items():
         if isinstance(search, Operative) and search.design is not None:
             hashes[f"the design of search no. {number}"] = _digest(study.design(search.design, search.candidate))
+    if given := [search.designs(study.brief()) for search in searches.values() if isinstance(search, Given)]:
+        hashes[GIVEN] = _digest(given, exact=True)
     for path in sorted(study.source.files()):
         name = os.path.relpath(path, study.folder) if path.is_relative_to(study.folder) else path.name
         if name in hashes and isinstance(spec.scenarios.file, list):  # tables in other folders may share a name
@@ -47,7 +58,37 @@ def fingerprint(study: Study, subruns: list[Subrun]) -> dict[str, str]:
         hashes["the model or its sampler"] = _digest([problem_hash(study.source.problem()), study.live.code()])
     program = study.source.problem().program
     rows = [program.row_lower, program.row_upper, program.entry_value]
-    return hashes | {"the model's numbers": _digest([*rows, program.col_lower, program.col_upper, program.cost])}
+    return hashes | {NUMBERS: _digest([*rows, program.col_lower, program.col_upper, program.cost])}
+
+
+def is_text(name: str) -> bool:
+    """Whether a hash is that of a file or a function, which may change and leave every number as it was."""
+    fixed = (OPTIONS, SCENARIOS, SEARCHES, GIVEN, VALUES, NUMBERS, "[solve]", "[outcomes]")
+    return name not in fixed and not name.startswith("the design of search no. ")
+
+
+def rough_values(features: Floats, probabilities: Floats) -> str:
+    return _digest([features, probabilities])
+
+
+def posed_as(subruns: Iterable[Subrun]) -> list[str]:
+    """The keys of the problems that these subruns rest on: each policy, and the nominal data."""
+    keys = (_NOMINAL if subrun.label == _NOMINAL else policy_key(subrun.policy) for subrun in subruns)
+    return list(dict.fromkeys([policy_key({}), *keys]))
+
+
+def policy_key(policy: Mapping[str, Any]) -> str:
+    return json.dumps(dict(policy), sort_keys=True)
+
+
+def exact_numbers(study: Study, key: str, earlier: tuple[Ints, Floats] | None = None) -> str:
+    """A hash of every digit of a problem, or of its earlier scenarios, given their places and probabilities."""
+    problem = study.source.nominal() if key == _NOMINAL else study.source.problem(json.loads(key))
+    features, chances = problem.features, problem.probabilities
+    if earlier is not None and key != _NOMINAL:
+        features, chances = features[earlier[0]], earlier[1]
+    tree = [problem.nodes, getattr(problem, "process", None)] * (problem.stages > 2)
+    return _digest([problem.program, list(problem.program.outcomes), features, chances, *tree], exact=True)
 
 
 def problem_hash(problem: Problem) -> str:
@@ -55,25 +96,21 @@ def problem_hash(problem: Problem) -> str:
     return _digest([*parts, problem.process] if isinstance(problem, Unlisted) else parts)
 
 
-def changes(stored: dict[str, str], present: dict[str, str]) -> str:
-    return listed(name for name in {**stored, **present} if stored.get(name) != present.get(name))
-
-
 def versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES}
 
 
-def _digest(value: Any) -> str:
+def _digest(value: Any, *, exact: bool = False) -> str:
     if isinstance(value, np.ndarray):
         # Single precision, because the last digits of a draw can differ from one processor to another.
         with np.errstate(over="ignore"):
-            return hashlib.sha256((value.astype("<f4") + 0).tobytes()).hexdigest()
+            return hashlib.sha256((value.astype("<f8" if exact else "<f4") + 0).tobytes()).hexdigest()
     if sparse.issparse(value):
-        return _digest(value.data)
+        return _digest([value.data, value.indices, value.indptr] if exact else value.data, exact=exact)
     if is_dataclass(value):
-        return _digest([getattr(value, field.name) for field in fields(value)])
+        return _digest([getattr(value, field.name) for field in fields(value)], exact=exact)
     if isinstance(value, dict):
-        return _digest([[str(key), value[key]] for key in sorted(value, key=str)])
-    if isinstance(value, list | tuple):
-        return hashlib.sha256("".join(map(_digest, value)).encode()).hexdigest()
+        return _digest([[str(key), value[key]] for key in sorted(value, key=str)], exact=exact)
+    if isinstance(value, list | tuple) and not (exact and value and all(type(each) is str for each in value)):
+        return hashlib.sha256("".join(_digest(each, exact=exact) for each in value).encode()).hexdigest()
     return hashlib.sha256(str(value).encode()).hexdigest()

@@ -38,6 +38,12 @@ def _rule_with(candidate: Candidate, policy: State) -> dict[str, Any]:
     return {"nested": [], **(candidate.rule or {}), "cuts": policy}
 
 
+def remove_files(run_folder: Path) -> None:
+    for path in (run_folder / FOLDER).glob("d*.npz"):
+        if path.stem[1:].isdecimal():
+            path.unlink()
+
+
 class Policies:
     def __init__(self, study: Study, store: Store, folder: Path) -> None:
         self._study, self._store, self._folder = study, store, folder / FOLDER

@@ -14,7 +14,8 @@ from dsc.solvers.evaluation import Evaluation, Fate
 from dsc.study.database import connect, read_meta
 
 _SUBRUNS = """
-    SELECT subruns.*, 'd' || number AS candidate_id FROM subruns
+    SELECT subruns.*, CASE WHEN role = 'given' AND number THEN label ELSE 'd' || number END AS candidate_id,
+    proposals.candidate AS candidate_key FROM subruns
     LEFT JOIN proposals ON proposals.subrun = subruns.key LEFT JOIN candidates ON candidates.key = proposals.candidate
     ORDER BY search_number, position
 """
@@ -28,7 +29,8 @@ def read_record(folder: Path) -> RunRecord:
             raise InputError(f"The run in {folder} has stored nothing yet.")
         subruns = db.execute(_SUBRUNS).fetchall()
         findings = [json.loads(text) | {"search": n} for n, text in db.execute("SELECT * FROM findings ORDER BY 1")]
-        candidates = _candidates(db, list(meta["outcomes"]), len(meta["scenario_names"]))
+        given = {row["candidate_key"]: row["label"] for row in subruns if row["role"] == "given"}
+        candidates = _candidates(db, list(meta["outcomes"]), len(meta["scenario_names"]), given)
     return RunRecord(
         name=meta["name"],
         state=meta["state"],
@@ -45,6 +47,9 @@ def read_record(folder: Path) -> RunRecord:
         objectives=meta.get("objectives", []),
         gap=meta["gap"],
         provenance={key: meta[key] for key in ("seed", "inputs", "versions", "started", "seconds")},
+        labels=meta["study"].get("labels", {}),
+        units=meta["study"].get("units", {}),
+        **{key: meta[key] for key in ("stages", "warnings", "risks", "failures") if key in meta},
         **meta["analysis"],
     )
 
@@ -60,7 +65,9 @@ def _subrun(row: sqlite3.Row) -> SubrunRecord:
     )
 
 
-def _candidates(db: sqlite3.Connection, outcomes: list[str], scenarios: int) -> list[CandidateRecord]:
+def _candidates(
+    db: sqlite3.Connection, outcomes: list[str], scenarios: int, given: dict[str, str]
+) -> list[CandidateRecord]:
     batches = defaultdict(list)
     for row in db.execute("SELECT * FROM evaluations"):
         batches[row["candidate"]].append(
@@ -76,7 +83,8 @@ def _candidates(db: sqlite3.Connection, outcomes: list[str], scenarios: int) -> 
         whole = Evaluation.merged(batches.pop(row["key"], []), scenarios, len(outcomes))
         records.append(
             CandidateRecord(
-                id=f"d{row['number']}",
+                id=given.get(row["key"], f"d{row['number']}"),
+                given=row["key"] in given,
                 design=np.frombuffer(row["design"], "<f8"),
                 policy=json.loads(row["policy"]),
                 outcomes=dict(zip(outcomes, whole.outcomes, strict=True)),

@@ -9,11 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from dsc.arrays import Floats
+from dsc.arrays import Floats, Ints
 from dsc.search.subrun import Subrun
 from dsc.solvers.evaluation import Evaluation
 from dsc.solvers.result import Result
 from dsc.study.candidates import Candidate, Proposal
+
+
+def _design(row: sqlite3.Row) -> Floats:
+    return np.frombuffer(row["design"], "<f8")
 
 
 class Store:
@@ -112,26 +116,33 @@ class Store:
     def drop_findings(self, search_number: int) -> None:
         self._db.execute("DELETE FROM findings WHERE search_number = ?", (search_number,))
 
-    def keep_validation(self, search_number: int, subjects: dict[str, str]) -> None:
-        """Drops each subrun of the validation unless `subjects` gives its label the candidate that it had."""
-        row = self._db.execute("SELECT value FROM meta WHERE key = 'validated'").fetchone()
-        earlier = json.loads(row["value"]) if row else {}
-        stale = [(search_number, label) for label, subject in earlier.items() if subjects.get(label) != subject]
+    def meta(self, key: str, default: Any) -> Any:
+        row = self._db.execute("SELECT value FROM meta WHERE key = ?", (key,)).fetchone()
+        return json.loads(row["value"]) if row else default
+
+    def keep_trials(self, search_number: int, kind: str, subjects: dict[str, str]) -> None:
+        """Drops each subrun of a search on the short list, unless `subjects` gives its label the candidate it had."""
+        stale = [(search_number, label) for label, was in self.meta(kind, {}).items() if subjects.get(label) != was]
         self._db.executemany("DELETE FROM subruns WHERE search_number = ? AND label = ?", stale)
-        self.set_meta(validated=subjects)
+        self.set_meta(**{kind: subjects})
+
+    def add_to_message(self, key: str, text: str) -> None:
+        self._db.execute("UPDATE subruns SET message = trim(message || ' ' || ?) WHERE key = ?", (text, key))
 
     def proposals(self) -> list[Proposal]:
-        """Each subrun's design, and after them the incumbents met on the way."""
+        """The candidates from before the run grew, each subrun's design, the incumbents on the way, the given ones."""
+        kept = self._db.execute("SELECT * FROM candidates WHERE number <= ? ORDER BY number", (self.meta("kept", 0),))
+        found = [Proposal(None, _design(row), json.loads(row["policy"]), json.loads(row["rule"])) for row in kept]
         rows = self._db.execute(
-            "SELECT key, design, policy, extras, 0 AS late, search_number, position, 0 AS turn FROM subruns"
-            " WHERE design IS NOT NULL AND proposes UNION ALL"
-            " SELECT NULL, incumbents.design, policy, extras, 1, search_number, position, incumbents.rowid"
+            "SELECT key, design, policy, extras, label, 2 * (role = 'given') AS late, search_number, position,"
+            " 0 AS turn FROM subruns WHERE design IS NOT NULL AND proposes UNION ALL"
+            " SELECT NULL, incumbents.design, policy, extras, label, 1, search_number, position, incumbents.rowid"
             " FROM incumbents JOIN subruns ON subrun = key ORDER BY late, search_number, position, turn"
         )
-        return [
-            Proposal(key, np.frombuffer(design, "<f8"), json.loads(policy), json.loads(extras).get("rule"))
-            for key, design, policy, extras, *_ in rows
-        ]
+        for row in rows:
+            rule, name = json.loads(row["extras"]).get("rule"), row["label"] if row["late"] == 2 else None
+            found.append(Proposal(row["key"], _design(row), json.loads(row["policy"]), rule, name))
+        return found
 
     def set_candidates(self, candidates: Iterable[Candidate]) -> None:
         self._db.execute("DELETE FROM candidates")
@@ -142,10 +153,15 @@ class Store:
             self._db.execute("INSERT INTO candidates VALUES (?, ?, ?, ?, ?)", row)
             self._db.executemany("INSERT INTO proposals VALUES (?, ?)", [(s, candidate.key) for s in candidate.subruns])
 
-    def evaluated(self) -> set[tuple[str, int]]:
-        """Candidate and first scenario of each batch that is done and had no failure."""
-        rows = self._db.execute("SELECT candidate, first_scenario FROM evaluations WHERE reasons = '{}'")
-        return {(candidate, first) for candidate, first in rows}
+    def evaluated(self) -> Callable[[str, Ints], Ints]:
+        """Tells which of some scenarios a candidate still lacks. A batch with a failure does not count."""
+        done: dict[str, list[Ints]] = {}
+        for candidate, scenarios in self._db.execute(
+            "SELECT candidate, scenarios FROM evaluations WHERE reasons = '{}'"
+        ):
+            done.setdefault(candidate, []).append(np.frombuffer(scenarios, "<i8"))
+        joined = {candidate: np.concatenate(parts) for candidate, parts in done.items()}
+        return lambda candidate, batch: batch[~np.isin(batch, joined[candidate])] if candidate in joined else batch
 
     def add_evaluation(self, candidate: str, batch: Evaluation) -> None:
         arrays = (batch.scenarios.astype("<i8"), batch.fates.astype("i1"), batch.outcomes.astype("<f8"))

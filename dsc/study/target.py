@@ -18,10 +18,11 @@ from dsc.model.pyomo_import import import_pyomo
 from dsc.model.source import Remembered, Source
 from dsc.scenarios.spec import HeldOut, Paths, ScenarioSpec
 from dsc.search.subrun import Brief
-from dsc.study.design_file import design_for
+from dsc.study.design_file import design_for, designs_for
 from dsc.study.file import StudyFile, read_toml, validated
 from dsc.study.ignored import warn_of_idle, warn_of_replaced, warn_of_rescale, warn_of_tail
 from dsc.study.live import LiveInputs, labelled, take_live_inputs
+from dsc.study.progress import log
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -42,7 +43,7 @@ class Study:
     fresh: bool = False  # the scenarios must be independent of those that other seeds give
 
     @cached_property
-    def source(self) -> Source:
+    def source(self) -> Remembered:
         scenarios = self.spec.scenarios.under(self.folder)
         return Remembered(self._smps_source(scenarios) or self._python_source(scenarios))
 
@@ -137,7 +138,32 @@ class Study:
             resampled,
             self.design,
             scenarios.method,
+            self.designs,
+            self._warn,
         )
+
+    def designs(self, given: Any) -> dict[str | None, Floats]:
+        return designs_for(self.source.problem().program, self.folder / given if isinstance(given, Path) else given)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those of its searches that the report must repeat."""
+        return []
+
+    def _warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+            log.warning("%s", sentence)
+
+    def check_labels(self) -> None:
+        program = self.source.problem().program
+        names = [*program.outcomes, *program.design_names]
+        families = dict.fromkeys(name.partition("[")[0] for name in names)
+        for table, given in (("labels", self.spec.labels), ("units", self.spec.units)):
+            for name in sorted(given.keys() - {*names, *families}):
+                raise InputError(
+                    f"[{table}] names {name!r}, which is no outcome or first-stage variable. {suggest(name, families)}"
+                )
 
     def require_same_shape(self, problem: Problem, label: str) -> None:
         """Candidates are compared in one table, so an option may not change what a design or an outcome is."""
@@ -164,7 +190,7 @@ class Study:
 
 
 def open_study(
-    target: Target,
+    target: Target | Study,
     *,
     options: Mapping[str, Any] | None = None,
     scenarios: int | None = None,
@@ -174,9 +200,12 @@ def open_study(
 ) -> Study:
     """Arguments that are not None replace what the study file says. `settings` are keys of its [solve] table."""
     query_levels_afresh()
-    written, folder, name, where = _written(target)
-    written, live = take_live_inputs(written)
-    spec = validated(StudyFile, written, where)
+    if isinstance(target, Study):
+        spec, folder, name, live = target.spec, target.folder, target.name, target.live
+    else:
+        written, folder, name, where = _written(target)
+        written, live = take_live_inputs(written)
+        spec = validated(StudyFile, written, where)
 
     sampling = spec.scenarios
     if scenario_file is not None:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import chain
 from numbers import Real
 from pathlib import Path
-from typing import TextIO
+from typing import IO, Any
 
 from dsc.errors import InputError
 from dsc.tables.column import FORMULA_START
@@ -21,13 +21,13 @@ _SIGNED_NUMBER = re.compile(r"[+-][0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?")
 
 
 def write_text(path: str | Path, text: str) -> None:
-    with _replacing(Path(path)) as file:
+    with replacing(Path(path)) as file:
         file.write(text)
 
 
 def write_csv(path: str | Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """Write UTF-8 CSV in which no text can run as a spreadsheet formula. None and NaN become empty cells."""
-    with _replacing(Path(path)) as file:
+    with replacing(Path(path)) as file:
         # An empty line would not count as a row.
         file.writelines((",".join(map(_cell, row)) or '""') + "\n" for row in chain([header], rows))
 
@@ -50,10 +50,10 @@ def _text_cell(text: str) -> str:
 
 
 @contextmanager
-def _replacing(path: Path) -> Iterator[TextIO]:
+def replacing(path: Path, mode: str = "x") -> Iterator[IO[Any]]:
     draft = path.parent / f".{path.name}.{os.urandom(4).hex()}.tmp"
     try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
+        with draft.open(mode) if "b" in mode else draft.open(mode, encoding="utf-8", newline="") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -104,3 +104,34 @@ def test_scenarios_that_cannot_happen_are_in_no_sample():
 
 def test_a_samples_design_keeps_to_every_scenarios_bound():
     supply(years(2).assign(site=lambda table: 4000 + table.site), largest=lambda m: m.site - 4000)
+
+
+def test_a_sample_that_lacks_what_bounds_the_design_teaches_nothing():
+    demand, use = np.random.default_rng(0).uniform(50, 150, 1600).round(2), np.ones(1600)
+    use[np.random.default_rng(0).permutation(1600)[-1]] = 400
+    m = pyo.ConcreteModel()
+    m.demand, m.use = pyo.Param(mutable=True, initialize=1), pyo.Param(mutable=True, initialize=1)
+    m.size, m.excess = pyo.Var(bounds=(0, 1e13)), pyo.Var(bounds=(0, None))
+    m.over = pyo.Constraint(expr=m.excess >= m.use * m.size - m.demand)
+    m.cost = pyo.Objective(expr=m.excess - 1.1 * m.size)
+    model = dsc.Model(m, first_stage=[m.size], uncertain=[m.demand, m.use])
+    table = pd.DataFrame({"scenario": range(1600), "demand": demand, "use": use})
+    best = min(np.maximum(use * size - demand, 0).mean() - 1.1 * size for size in demand / use)
+    found = dsc.solve(model, scenario_file=table, method="lshaped", gap=1e-8, workers=1)
+    assert found.status == "optimal" and found.bound <= best + 1e-10 * abs(best)
+
+
+@pytest.mark.parametrize("most", [48, 49, 50])
+def test_a_tree_may_end_just_as_an_early_design_is_due(most):
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Param(mutable=True, initialize=1)
+    m.x, m.on = pyo.Var([0, 1], within=pyo.Integers, bounds=(0, most)), pyo.Var(within=pyo.Binary)
+    m.y = pyo.Var(within=pyo.NonNegativeIntegers)
+    m.odd = pyo.Constraint(expr=2 * m.x[0] - 2 * m.x[1] == 1)
+    m.met, m.needed = pyo.Constraint(expr=m.y + m.x[0] >= m.demand), pyo.Constraint(expr=2 * m.on >= 1)
+    m.cost = pyo.Objective(expr=1e4 * m.on + 3 * m.y)
+    model, table = (
+        dsc.Model(m, first_stage=[m.x, m.on], uncertain=[m.demand]),
+        {"scenario": [1, 2], "demand": [3.5, 7.5]},
+    )
+    assert dsc.solve(model, scenario_file=pd.DataFrame(table), method="lshaped", workers=1).status == "infeasible"

@@ -95,11 +95,12 @@ def test_a_tiny_fee_leaves_its_budget_in_force(method, tiny):
     assert solve(newsvendor(extra, first=["member"]), method=method) == ("optimal", NEWS + 1)
 
 
-def test_a_tiny_entry_counts_where_its_rows_other_variable_is_dear():
+@pytest.mark.parametrize("unit", [1e-12, 1e-13, 1e-16])
+def test_a_tiny_entry_counts_where_its_rows_other_variable_is_dear(unit):
     def extra(m):
         m.dioxin = pyo.Var(bounds=(0, 1e4))
-        m.rows.add(m.dioxin >= 5e-12 * m.sold)
-        return -1e11 * m.dioxin
+        m.rows.add(m.dioxin >= 5 * unit * m.sold)
+        return -0.1 / unit * m.dioxin
 
     assert solve(newsvendor(extra)) == ("optimal", 2 * 50 / 3 - 20)
 
@@ -186,3 +187,26 @@ def test_a_search_among_free_integers_ends_and_says_why(monkeypatch):
     monkeypatch.setattr("dsc.solvers.kernel.highs._MOST_IDLE_POLLS", 2000)
     found = dsc.solve(newsvendor(extra, first=["n"]), scenario_file=table(), workers=1)
     assert found.status == "unknown" and "integers that have no bounds" in found.message
+
+
+@BY_EACH
+@pytest.mark.parametrize("kind", [pyo.Binary, pyo.UnitInterval])
+def test_rounding_in_a_row_does_not_forbid_a_choice(method, kind):
+    def extra(m):
+        m.open, m.spare = pyo.Var(within=kind), pyo.Var(bounds=(0, 10))
+        m.rows.add(m.order <= 200 * m.open)
+        m.rows.add(m.spare + ROUNDING * m.open == 0)
+        return m.spare
+
+    assert solve(newsvendor(extra, first=["open"]), method=method) == ("optimal", NEWS)
+
+
+def test_a_small_cost_beside_a_penalty_is_no_rounding():
+    m = pyo.ConcreteModel()
+    m.demand = pyo.Param(mutable=True, initialize=1)
+    m.own, m.bought, m.fail = pyo.Var(bounds=(0, 1)), pyo.Var(bounds=(0, None)), pyo.Var(within=pyo.Binary)
+    m.met = pyo.Constraint(expr=0.1 * m.own + m.bought + 2 * m.fail >= m.demand)
+    m.cost = pyo.Objective(expr=1e-12 * (9 * m.own + 20 * m.bought + 1e12 * m.fail))
+    demands = pd.DataFrame({"scenario": ["a", "b"], "demand": [0.1, 0.2]})
+    found = dsc.solve(dsc.Model(m, first_stage=[m.own], uncertain=[m.demand]), scenario_file=demands, workers=1)
+    assert found.objective / 1e-12 == pytest.approx(3)

@@ -41,10 +41,19 @@ function axis(title, settings) {
   return { title: { text: plain(title), standoff: 10 }, ...look, ...settings };
 }
 
-// Draws figure(width), and again when a control changes, the window resizes or the page is printed.
+// Reading Plotly takes longer than all the rest, and the first screen does without it.
+function loadPlotly() {
+  if (window.Plotly) return;
+  const script = document.createElement("script");
+  script.textContent = document.getElementById("plotly").textContent;
+  document.body.append(script);
+}
+
+// Draws figure(width) once it comes into view, and again when a control changes, the window resizes or the page is printed.
 function chart(element, figure, controls = []) {
   let drawnWidth;
   function draw(width) {
+    loadPlotly();
     drawnWidth = width;
     const { traces, layout, height = 430 } = figure(width);
     const legendRows = width < 500 && layout.showlegend ? traces.length : 0;
@@ -59,12 +68,12 @@ function chart(element, figure, controls = []) {
       // On a touch screen a drag must scroll the page.
       dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     };
-    Plotly.react(element, traces, { ...common, ...layout }, { displayModeBar: false, showTips: false });
+    Plotly.react(element, traces, { ...common, ...layout }, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
   }
   const fit = () => draw(element.clientWidth);
   controls.forEach((control) => control?.addEventListener("change", fit));
-  addEventListener("resize", () => element.clientWidth !== drawnWidth && fit());
+  addEventListener("resize", () => drawnWidth && element.clientWidth !== drawnWidth && fit());
   addEventListener("beforeprint", () => draw(PRINT_WIDTH));
   addEventListener("afterprint", fit);
-  fit();
+  new IntersectionObserver((seen) => seen.at(-1).isIntersecting && !drawnWidth && fit(), { rootMargin: "100px" }).observe(element);
 }

@@ -12,13 +12,17 @@ function parallelFigure(width) {
   const coloured = emphasised(highlight);
   const rest = others?.checked === false ? [] : [...designs.keys()].filter((row) => !coloured.includes(row));
 
-  // Each axis spans the designs drawn, so that hiding the others pulls close ones apart.
-  const spans = criteria.map(({ scores }) => {
-    const ascending = [...coloured, ...rest].sort((a, b) => scores[a] - scores[b]);
+  // Each axis spans the designs drawn, so that hiding the others pulls close ones apart. An outlier sits at its end.
+  const spans = criteria.map(({ numbers, sign, span }) => {
+    const drawn = [...coloured, ...rest].sort((a, b) => sign * (numbers[a] - numbers[b]));
+    const near = drawn.filter((row) => !span || (span[0] <= numbers[row] && numbers[row] <= span[1]));
+    const ascending = near.length > 1 ? near : drawn;
     return { worst: ascending[0], best: ascending.at(-1) };
   });
-  const position = ({ scores }, { worst, best }, row) =>
-    scores[best] > scores[worst] ? (scores[row] - scores[worst]) / (scores[best] - scores[worst]) : 1;
+  const position = ({ numbers, sign }, { worst, best }, row) =>
+    sign && numbers[best] !== numbers[worst]
+      ? Math.min(Math.max((numbers[row] - numbers[worst]) / (numbers[best] - numbers[worst]), -0.025), 1.025) + 0
+      : 1;
   const path = (row) => ({
     x: criteria.map((criterion, level) => position(criterion, spans[level], row)),
     y: levels,

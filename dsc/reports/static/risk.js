@@ -1,11 +1,12 @@
 const riskControls = ["outcome", "highlight", "others"].map((name) => document.getElementById(`risk-${name}`));
 
-function riskSteps(curve, name) {
+const riskValue = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 4 });
+
+function riskSteps(curve, name, faint = false) {
   const x = [curve.x[0], ...curve.x];
   const y = [0, ...curve.y];
   const chance = (share) => `${Number((100 * share).toPrecision(3))}%`;
-  const value = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 8 });
-  const text = x.map((_, step) => `${name}<br>${value.format(x[step])}: ${chance(y[Math.max(step, 1)])}`);
+  const text = x.map((_, step) => (faint ? name : `${name}<br>${riskValue.format(x[step])}: ${chance(y[Math.max(step, 1)])}`));
   return { x, y, text, name, mode: "lines", hoverinfo: "text" };
 }
 
@@ -21,8 +22,8 @@ function riskFigure() {
     return { ...riskSteps(outcome.curves[row], nameOf(design)), line };
   });
   if (others?.checked && rest.length) {
-    const lines = rest.map((row) => riskSteps(outcome.curves[row], plain(report.designs[row].id)));
-    traces.unshift(backdrop(lines, "Other designs", "hv"));
+    const lines = rest.map((row) => riskSteps(outcome.curves[row], plain(report.designs[row].id), true));
+    traces.unshift(backdrop(lines, "Other designs", lines.length > 100 ? "linear" : "hv"));
   }
   if (outcome.waitAndSee) {
     const name = outcome.waitAndSee.estimate ? "Wait and see (estimate)" : "Wait and see";
@@ -33,15 +34,17 @@ function riskFigure() {
   const ends = traces.flatMap(({ x }) => [x[0], x.at(-1)]);
   traces.push({ x: ends, y: ends.map(() => 0), mode: "markers", opacity: 0, hoverinfo: "skip", showlegend: false });
 
+  const span = highlight?.value ? null : outcome.span;
   const side = { max: "right", min: "left" }[outcome.sense];
   document.getElementById("risk-reading").textContent = [
     side ? `Further ${side} is better.` : "The study does not say which side is better, so the curves give the chance of a value or less.",
     outcome.waitAndSee ? "The dotted curve is what knowing the scenario in advance would give." : "",
+    span ? "A far value or a far curve lies beyond the chart." : "",
     outcome.curves.includes(null) ? `Designs whose ${outcome.name} has no value in some scenario are not drawn.` : "",
   ].join(" ");
   const chanceOf = outcome.sense === "min" ? "Chance of this or more" : "Chance of this or less";
   const yaxis = axis(chanceOf, { tickformat: ".0%", range: [-0.01, 1.02] });
-  return { traces, layout: { xaxis: axis(outcome.name), yaxis, showlegend: true } };
+  return { traces, layout: { xaxis: axis(outcome.title, span ? { range: [...span] } : {}), yaxis, showlegend: true } };
 }
 
 if (document.getElementById("risk-chart")) chart(document.getElementById("risk-chart"), riskFigure, riskControls);

@@ -5,7 +5,7 @@ import { criteriaForm } from "./criteria.js";
 import { alertBox, attempt, h, redraw, table } from "./dom.js";
 import { policy, whole } from "./words.js";
 
-const FILES = { "report.html": "Report", "designs.csv": "Designs", "criteria.csv": "Criteria", "outcomes.csv": "Outcomes", "summary.json": "Summary" };
+const FILES = { "report.html": "Report", "designs.csv": "Designs", "criteria.csv": "Criteria", "outcomes.csv": "Outcomes", "summary.json": "Summary", "results.xlsx": "Workbook" };
 const MOST_ROWS = 200;
 
 export function resultsView(path) {
@@ -30,7 +30,7 @@ export function resultsView(path) {
       const disabled = !checked && (compared().length >= MOST_COMPARED || !Object.keys(design.criteria).length);
       const box = h("input", { id: `pick-${design.id}`, type: "checkbox", "aria-label": `Compare ${design.id}`, checked, disabled, onchange: () => pick(design.id, !checked) });
       return [
-        h("label", { class: "pick" }, box, h("span", {}, h("strong", {}, design.id), h("small", {}, [...design.marks, policy(design)].filter(Boolean).join("; ")))),
+        h("label", { class: "pick" }, box, h("span", {}, h("strong", {}, design.id), h("small", {}, [...design.tags, policy(design)].filter(Boolean).join("; ")))),
         ...names.map((name, place) => valueCell(name, design, bests[place])),
         ...(why ? [design.reason] : []),
       ];

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from dsc.arrays import Floats
+from dsc.arrays import Floats, Mask
 from dsc.errors import InputError
 from dsc.execution.budget import Budget, OutOfTime, Unlimited
 from dsc.model.extension import Extension, Form
@@ -15,9 +15,9 @@ from dsc.model.program import Linear
 from dsc.solvers.goals.goal import Goal, Measure, Term
 from dsc.solvers.goals.losses import hold_below, loss_form, loss_unit, pieces, unit_of, worst_form
 from dsc.solvers.goals.shares import multiplied_out
-from dsc.solvers.kernel.extensive_form import extensive_form
+from dsc.solvers.kernel.extensive_form import ExtensiveForm, extensive_form
 from dsc.solvers.kernel.highs import Highs, cost_scale, leaving_threads_free
-from dsc.solvers.kernel.matrices import Answer
+from dsc.solvers.kernel.matrices import Answer, Matrices
 from dsc.solvers.kernel.whole import solve_matrices
 from dsc.solvers.result import Context, no_rival
 from dsc.solvers.tolerances import ROUNDING
@@ -117,10 +117,33 @@ def greatest_loss(problem: Problem, term: Term, budget: Budget) -> float:
     return float(greatest)
 
 
+@dataclass(frozen=True, eq=False)
+class WholeForm:
+    """The extensive form under a goal. Each measure that is `held` to a limit or a floor adds a column and a row."""
+
+    matrices: Matrices
+    form: ExtensiveForm
+    held: Mask
+    units: Floats  # of those columns
+
+    def prices(self, duals: Floats) -> Floats:
+        """How the cost moves with each measure's limit."""
+        prices, count = np.zeros(len(self.held)), len(self.units)
+        reduced = self.matrices.cost[len(self.matrices.cost) - count :] + duals[len(duals) - count :]
+        prices[self.held] = np.minimum(reduced, 0.0) / self.units
+        return prices
+
+
 def solve_whole(
     model: Expectations, context: Context, constant: float, start: Floats | None = None
 ) -> tuple[Answer, Floats | None]:
     """By the extensive form. Also returns the columns' values, a row per scenario."""
+    whole, quiet = whole_form(model, constant), replace(context, on_incumbent=lambda design, cost: None, rival=no_rival)
+    answer = solve_matrices(replace(whole.matrices, start=start), quiet)
+    return answer, None if answer.values is None else answer.values[whole.form.columns]
+
+
+def whole_form(model: Expectations, constant: float) -> WholeForm:
     problem, measures = model.problem, model.measures
     form = extensive_form(problem)
     base, count = form.matrices, len(measures)
@@ -156,7 +179,5 @@ def solve_whole(
         ),
         row_lower=np.append(base.row_lower, np.full(held.sum(), -np.inf)),
         row_upper=np.append(base.row_upper, -constants[held] / units),
-        start=start,
     )
-    answer = solve_matrices(matrices, replace(context, on_incumbent=lambda design, cost: None, rival=no_rival))
-    return answer, None if answer.values is None else answer.values[form.columns]
+    return WholeForm(matrices, form, held, units)

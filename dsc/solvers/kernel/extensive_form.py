@@ -62,6 +62,16 @@ def extensive_form(problem: Problem) -> ExtensiveForm:
     return ExtensiveForm(matrices, columns)
 
 
+def row_places(problem: Problem) -> Ints:
+    """Scenario by program row: where that row lies in the extensive form."""
+    places, start = np.empty((problem.size, len(problem.row_stage)), dtype=np.int64), 0
+    for stage, nodes in enumerate(problem.nodes):
+        rows = np.flatnonzero(problem.row_stage == stage)
+        places[:, rows] = start + nodes[:, None] * len(rows) + np.arange(len(rows))
+        start += (nodes.max() + 1) * len(rows)
+    return places
+
+
 def extensive_entries(problem: Problem) -> int:
     """How many coefficients the extensive form has."""
     return int((problem.nodes.max(axis=1) + 1)[problem.row_stage[problem.program.entry_row]].sum())

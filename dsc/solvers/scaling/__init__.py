@@ -62,6 +62,13 @@ def scaled(problem: Problem) -> Scaled:
         return Scaled(problem, *_known[problem])
 
 
+def as_written(problem: Problem) -> Scaled:
+    """In the same units, but with no big-M tightened: such a row is right only beside those that imply its bounds."""
+    extents, units = Extents(problem), scaled(problem).units
+    cleared = problem.with_program(without_residues(problem.program, extents))
+    return Scaled(problem, _in_units(_with_true_infinities(cleared, extents), units), units)
+
+
 def _with_true_infinities(problem: Problem, extents: Extents) -> Problem:
     """A bound that means "no limit" by its size must mean so in any unit."""
     program, extension, sides = problem.program, Extension(problem), dict[str, Any]()

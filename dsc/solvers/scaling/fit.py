@@ -22,6 +22,7 @@ _REACH, _NOISE = 10, 40  # an anchor that is off by between these many bits pull
 _LAST_DIGITS = 38  # bits below a row's terms, where their rounding lies
 _FAINT = -36, -14  # a side below the first may always be rounding, and one above the second never
 _OUT_OF_REACH = 14  # bits by which a size passes its variable's bounds, past which the entries are to blame
+_TINY, _NOTICED = 1e-11, 1e-7  # an entry that the solver may drop, and a share of the least cost that counts
 _CHEAPEST = 10  # bits by which a part without data may cost less than the rest, lest the solver take it for free
 
 
@@ -47,23 +48,38 @@ def estimate(program: Program, extents: Extents, entries: Floats) -> Estimate:
     # A term that stays far below the others' reach has an entry that is rounding, or else their bounds are loose.
     terms, greatest = rise + ceilings[column], np.full(count, -np.inf)
     np.maximum.at(greatest, row, np.where(np.isfinite(terms), terms, -np.inf))
-    slight = terms < greatest[row] - _STRAY
+    # One that is all that a dear variable has to cover is real.
+    tiny = (entries > 0) & (entries < _TINY)
+    others = np.bincount(program.entry_row, entries >= _TINY, len(program.row_names))[program.entry_row]
+    real = (tiny & (others == 1) & priced_entries(program, extents, reach) if tiny.any() else tiny)[linked]
+    real &= ~np.isin(row, anchors.node)
+    slight = (terms < greatest[row] - _STRAY) & ~real
     # Likewise a tiny side may be a zero that was worked out by subtraction.
     faint = ~anchors.random & (anchors.size < np.clip(greatest[anchors.node] - _LAST_DIGITS, *_FAINT))
     readings = [
-        _sizes(edges, points, binary, ceilings, costs)
-        for edges in (graph, graph.only(~slight))[: 1 + int(slight.any())]
+        _sizes(graph.only(kept), points, binary, ceilings, costs, real[kept])
+        for kept in (slight | True, ~slight)[: 1 + int(slight.any())]
         for points in (anchors, anchors.only(~faint))[: 1 + int(faint.any())]
     ]
     sizes = min(readings, key=lambda reading: _outliers(reading, graph, anchors, faint, costs))
     return Estimate(sizes[:width], np.where(np.bincount(row, minlength=count) > 0, sizes, np.nan)[width:])
 
 
-def _sizes(graph: Graph, anchors: Anchors, binary: Mask, ceilings: Floats, costs: Floats) -> Floats:
+def priced_entries(program: Program, extents: Extents, reach: Floats) -> Mask:
+    """Which entries' whole terms would cost something, if the dearest variable in their row had to make up for them."""
+    sizes, costs = extents.sizes(program.entry_value), extents.sizes(program.cost.coefficients)
+    prices, large, column = np.zeros(len(program.row_names)), sizes >= _TINY, program.entry_col
+    np.maximum.at(prices, program.entry_row[large], costs[column[large]] / sizes[large])
+    steps = costs * np.minimum(reach, 1.0)
+    terms = sizes * np.where(np.isfinite(reach), reach, 1.0)[column] * prices[program.entry_row]
+    return np.asarray(terms > _NOTICED * steps[steps > 0].min(initial=np.inf))
+
+
+def _sizes(graph: Graph, anchors: Anchors, binary: Mask, ceilings: Floats, costs: Floats, real: Mask) -> Floats:
     column, row, rise, width = graph.column, graph.row, graph.rise, len(binary)
     largest = np.full(graph.count, -np.inf)
     np.maximum.at(largest, np.r_[column, row], np.r_[rise, rise])
-    stray = rise < np.minimum(largest[column], largest[row]) - _STRAY
+    stray = (rise < np.minimum(largest[column], largest[row]) - _STRAY) & ~real
     sizes, parts, trust = _fitted(graph.only(~stray), anchors)
     # Units alone can make an entry that small. It is rounding only if its term is that small too,
     rounding = stray & (sizes[column] + rise < sizes[row] - _STRAY)

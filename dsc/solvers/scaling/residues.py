@@ -7,28 +7,42 @@ import numpy as np
 from dsc.arrays import Mask
 from dsc.model.program import Affine, Formula, Linear, Outcome, Program
 from dsc.solvers.scaling.extents import Extents
+from dsc.solvers.scaling.fit import priced_entries
 from dsc.solvers.scaling.implied import implied_bounds, stated_bounds
 from dsc.solvers.scaling.units import linear_parts
 
 _RESIDUE = 1e-11  # at most, both by itself and beside the largest term that its row's bounds allow
+_LAST_DIGITS = 1e-14
 _FAR = 1e6  # a bound past this may mean that there is no limit, or that its variable counts in a tiny unit
 
 
 def without_residues(program: Program, extents: Extents) -> Program:
-    return _with_clean_outcomes(_with_clean_sides(program, extents), extents)
+    return _with_clean_outcomes(_with_clean_switches(_with_clean_sides(program, extents), extents), extents)
+
+
+def _with_clean_switches(program: Program, extents: Extents) -> Program:
+    """An integer has no unit that could make its entry this small. Taken at its word, it could forbid that integer."""
+    values, row, column = program.entry_value, program.entry_row, program.entry_col
+    if not (tiny := _is_tiny(values) & program.integer[column]).any():
+        return program
+    sizes, reach = extents.sizes(values), np.abs(stated_bounds(program, extents)).max(axis=0)
+    largest = np.zeros(len(program.row_names))
+    np.maximum.at(largest, row, sizes * np.minimum(reach, 1.0)[column])
+    with np.errstate(invalid="ignore"):
+        cleared = (
+            tiny & (sizes * reach[column] < _LAST_DIGITS * largest[row]) & ~priced_entries(program, extents, reach)
+        )
+    return replace(program, entry_value=Affine(np.where(cleared, 0.0, values.base), values.slope))
 
 
 def _with_clean_outcomes(program: Program, extents: Extents) -> Program:
-    """Taken at its word, such a coefficient would set the unit of its outcome, or decide a limit that is just met.
-
-    One in a row stays, as the row's other variables may have any price.
-    """
+    """Taken at its word, such a coefficient would set the unit of its outcome, or decide a limit that is just met."""
     linear = [part for outcome in (program.cost, *program.outcomes.values()) for part in linear_parts(outcome)]
     if not any(_is_tiny(part.coefficients).any() for part in linear):
         return program
     reach = np.abs(implied_bounds(program, extents, safe=True)).max(axis=0)
     reach[reach > _FAR] = np.inf
-    steps = np.where(np.isfinite(reach), np.minimum(reach, 1.0), program.integer)  # as a bound may be loose
+    steps = np.minimum(reach, 1.0)  # as a bound may be loose
 
     def clean(outcome: Outcome) -> Outcome:
         if not isinstance(outcome, Linear):

@@ -20,6 +20,7 @@ Builder = Callable[[Problem, Context, Progress], Search]
 _SAMPLING_ERROR = 0.3  # over its size: a sample's design is about so far from the problem's optimum anyway
 _WIDEST_GAP = 0.01
 _MOST_KEPT = 3  # of a time limit for that pass, as a multiple of what is spent: small parts overstate its length
+_FAR = 1e4  # typical sizes. A sample that lacks what bounds the design goes past this, where cuts lose their digits
 _MILP_FACTOR = 8  # a first plan with integers takes about so much longer than the relaxation
 
 
@@ -49,7 +50,8 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
             late = left < min(_pass_seconds(sample.oracle, problem), _MOST_KEPT * budget.elapsed)
             if late and sample.leader is not None:
                 break  # so that some design is evaluated in every scenario
-    search.start_from(sample)
+    if sample.leader is None or (np.abs(sample.leader) <= _FAR * search.oracle.sizes.columns).all():
+        search.start_from(sample)
     return search
 
 

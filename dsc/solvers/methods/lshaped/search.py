@@ -131,7 +131,8 @@ class Search(Descent):
                 yield from self._complete(design)
             self._raise_bound(min(tree.bound, self._unproven))
             yield
-            if self._integer_recourse and tree.visits == _VISITS_BEFORE_A_DESIGN and self.design is None:
+            due = tree.visits == _VISITS_BEFORE_A_DESIGN and tree.bound < self._cutoff
+            if self._integer_recourse and due and self.design is None:
                 yield from self._show(tree.dive(self._propose, self._cutoff) if self.leader is None else self.leader)
         self._raise_bound(min(tree.bound, self._unproven))
         tried = set()

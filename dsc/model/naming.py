@@ -1,0 +1,30 @@
+"""A row's or a column's name as its component and its index."""
+
+import re
+from typing import NamedTuple
+
+from dsc.scenarios.parameter import Key
+
+_PART = re.compile(r"""'((?:[^'\\]|\\.)*)'|"((?:[^"\\]|\\.)*)"|([^,]+)""")
+_INDEX = re.compile(r"""\[((?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[^\]])*)\]""")
+_NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d+)?")
+
+
+class Label(NamedTuple):
+    component: str  # such as plant.output for plant[a].output[2]
+    key: Key
+    sets: tuple[str, ...]  # the name of each position of the key; "" where it has none
+
+
+def parsed(name: str) -> Label:
+    """For where the model's own objects are not at hand."""
+    key = tuple(_member(part) for index in _INDEX.findall(name) for part in _PART.finditer(index))
+    return Label(_INDEX.sub("", name), key, ("",) * len(key))
+
+
+def _member(part: re.Match[str]) -> str | float:
+    if part[3] is None:
+        return re.sub(r"\\(.)", r"\1", part[1] if part[2] is None else part[2])
+    if number := _NUMBER.fullmatch(part[3]):
+        return float(part[3]) if number[1] or number[2] else int(part[3])
+    return part[3]
