@@ -38,8 +38,8 @@ def chromium():
 
 
 @contextmanager
-def visit(browser, path, width=1280):
-    """Open a local file, and note everything that goes wrong in it."""
+def visit(browser, path, width=1280, *, draw=True):
+    """Open a local file, and note everything that goes wrong in it. Printing draws the charts that are out of view."""
     address = path.resolve().as_uri()
     with browser.new_context(viewport={"width": width, "height": 900}) as context:
         seen = Visit(context.new_page())
@@ -60,4 +60,6 @@ def visit(browser, path, width=1280):
         seen.page.on("pageerror", lambda error: seen.errors.append(str(error)))
         seen.page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
         seen.page.goto(address)
+        if draw:
+            seen.page.evaluate("['beforeprint', 'afterprint'].forEach((name) => dispatchEvent(new Event(name)))")
         yield seen

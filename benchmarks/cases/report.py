@@ -28,9 +28,15 @@ def run(setting: Setting) -> Table:
         raise BenchmarkError("The run was stopped at the cap.")
     rows = [["The whole run", whole.time], ["report.html", f"{(out / 'report.html').stat().st_size / 1e6:.1f} MB"]]
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium, args=_FLAGS) as browser:
-        page = browser.new_page()
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+
+        def first_chart() -> None:
+            page.locator("#risk-chart").scroll_into_view_if_needed()
+            page.wait_for_selector("#risk-chart .main-svg")
+
         for name, act in (
             ("Opening it", lambda: page.goto((out / "report.html").as_uri())),
+            ("The first chart below the first screen", first_chart),
             ("Showing or hiding the other designs' risk curves", lambda: page.click("#risk-others")),
             ("Highlighting a design", lambda: page.select_option("#risk-highlight", index=1)),
         ):

@@ -64,7 +64,7 @@ def _independent(rng: np.random.Generator, method: Method, count: int, size: int
         from scipy.stats.qmc import Sobol
 
         if size > Sobol.MAXDIM:
-            raise InputError(f"Sobol points cover {Sobol.MAXDIM:,} cells, not {size:,}. Use 'latin-hypercube'.")
+            raise InputError(f"Sobol points cover {Sobol.MAXDIM:,} entries, not {size:,}. Use 'latin-hypercube'.")
         sobol = Sobol(size, rng=rng)
         # In two steps, as SciPy warns of a first draw that is not a power of two.
         levels = np.vstack([sobol.random(1), sobol.random(count - 1)])
@@ -75,7 +75,7 @@ def _square_root(linked: Ints, links: Sequence[Link]) -> Floats:
     """The symmetric root, which exists for perfect correlation too and is the same on every machine."""
     if len(linked) > MOST_CORRELATED:
         raise InputError(
-            f"[scenarios]: {len(linked):,} cells are correlated, and the limit is {MOST_CORRELATED:,}. "
+            f"[scenarios]: {len(linked):,} entries are correlated, and the limit is {MOST_CORRELATED:,}. "
             "Draw them in a sampler function."
         )
     matrix = np.zeros((len(linked), len(linked)))
@@ -89,6 +89,6 @@ def _square_root(linked: Ints, links: Sequence[Link]) -> Floats:
     if eigenvalues[0] < -noise:
         raise InputError(
             "[scenarios]: the correlations contradict each other: their matrix is not positive semidefinite "
-            f"(least eigenvalue {eigenvalues[0]:.3g}). Weaken them, or also correlate the cells within each Param."
+            f"(least eigenvalue {eigenvalues[0]:.3g}). Weaken them, or also correlate the entries within each Param."
         )
     return (vectors * np.sqrt(np.where(eigenvalues > noise, eigenvalues, 0))) @ vectors.T

@@ -42,7 +42,7 @@ def draw_distributions(
             for link in _links(correlation, parameters, starts):
                 if not any(_within([link], columns) for columns in by_stage.values()):
                     raise InputError(
-                        "its cells become known in different stages, which are drawn independently. "
+                        "its entries become known in different stages, which are drawn independently. "
                         "Write the dependence in the model, as an expression of the earlier Param."
                     )
                 links.append(link)
@@ -79,9 +79,9 @@ def _marginals(spec: ScenarioSpec, parameters: Sequence[Parameter], certain: Col
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         if cell in entries.setdefault(parameter, {}):
-            raise InputError(f"{where}: this cell already has a distribution. Keep one.")
+            raise InputError(f"{where}: this entry already has a distribution. Keep one.")
         if cell is not None and distribution.correlation is not None:
-            raise InputError(f"{where}: `correlation` is for a whole Param. Use [[scenarios.correlations]] for cells.")
+            raise InputError(f"{where}: `correlation` is for a whole Param. Use [[scenarios.correlations]] for entries.")
         entries[parameter][cell] = (where, distribution)
 
     marginals = []
@@ -90,7 +90,7 @@ def _marginals(spec: ScenarioSpec, parameters: Sequence[Parameter], certain: Col
         if rest and None not in by_cell:
             raise InputError(
                 f"[scenarios.distributions] leaves out {listed(map(parameter.cell_name, rest))}. Add an entry for "
-                f"{parameter.name} as a whole, or list only the cells that vary as uncertain."
+                f"{parameter.name} as a whole, or list only the entries that vary as uncertain."
             )
         for cell, (where, distribution) in by_cell.items():
             cells = np.array(rest if cell is None else [cell], dtype=np.int64)

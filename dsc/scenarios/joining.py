@@ -134,7 +134,7 @@ def _merged(parameter: Parameter, givers: Sequence[tuple[Reader, Floats, Ints]])
         owner[given], merged[:, given] = number, block[order][:, given]
     if absent := np.flatnonzero(owner < 0).tolist():
         where = listed(reader.table.name for reader, _, _ in givers)
-        raise InputError(f"{listed(map(parameter.cell_name, absent))} is in none of {where}. Give every cell.")
+        raise InputError(f"{listed(map(parameter.cell_name, absent))} is in none of {where}. Give every entry.")
     return merged
 
 

@@ -100,7 +100,7 @@ class Marginal:
         for index, number in argument.items():
             cell = self.parameter.find(index, self.day_first)
             if cell is None or not np.isnan(values[cell]):
-                fault = f"{self.parameter.name} has no uncertain cell" if cell is None else "a table repeats the index"
+                fault = f"{self.parameter.name} has no uncertain entry" if cell is None else "a table repeats the index"
                 raise InputError(f"{self.where}: {fault} {index!r}. Correct or remove it.")
             values[cell] = number
         self._require(~np.isnan(values[self.cells]), "a table by index has no entry", "Add one.")

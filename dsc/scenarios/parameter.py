@@ -166,7 +166,7 @@ def locate(
         if text.startswith(f"{parameter.name}[") and text.endswith("]"):
             cell = parameter.find(text[len(parameter.name) + 1 : -1], day_first)
             if cell is None:
-                raise InputError(f"{text} is not an uncertain cell. {suggest(text, cell_names([parameter]))}")
+                raise InputError(f"{text} is not an uncertain entry. {suggest(text, cell_names([parameter]))}")
             return parameter, cell
     unlisted = not_listed(text, certain)
     names = (name for parameter in parameters for name in (parameter.name, *parameter.aliases))

@@ -128,7 +128,7 @@ def _by_index(draws: Mapping[Any, Any], parameter: Parameter, count: int, where:
         values[:, cell] = _array(column, parameter.cell_name(cell), [(count,)], where)
         missing.discard(cell)
     if missing:
-        raise InputError(f"{where} left out {listed(map(parameter.cell_name, sorted(missing)))}. Return every cell.")
+        raise InputError(f"{where} left out {listed(map(parameter.cell_name, sorted(missing)))}. Return every entry.")
     return values
 
 

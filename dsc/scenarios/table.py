@@ -216,7 +216,7 @@ class Reader:
         if missing.any():
             scenario = int(np.argmax(missing.any(axis=1)))
             cells = listed(map(parameter.cell_name, np.flatnonzero(missing[scenario]).tolist()))
-            raise InputError(f"{self.start_of(scenario)} is missing {cells}. Give every {self.unit} all its cells.")
+            raise InputError(f"{self.start_of(scenario)} is missing {cells}. Give every {self.unit} all its entries.")
 
     def start_of(self, scenario: int) -> str:
         row = self.scenario.first_row(scenario)

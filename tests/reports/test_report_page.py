@@ -21,9 +21,9 @@ def opened(browser, tmp_path):
     """The report of a record, which must neither raise an error nor ask for anything."""
 
     @contextmanager
-    def open_report(run, width=1280):
+    def open_report(run, width=1280, draw=True):
         (tmp_path / "report.html").write_text(render_page(run, assess(run)), encoding="utf-8")
-        with visit(browser, tmp_path / "report.html", width) as seen:
+        with visit(browser, tmp_path / "report.html", width, draw=draw) as seen:
             yield seen.page
             assert (seen.errors, seen.requests) == ([], [])
 
@@ -42,8 +42,8 @@ def test_a_large_run_is_small_and_fits_a_phone(opened, tmp_path):
     run = network(491, 1000)
     with opened(run, width=380) as page:
         assert (tmp_path / "report.html").stat().st_size < 10e6
-        assert sections(page)[:5] == ["shortlist", "front", "risk", "parallel", "designs"]
-        assert page.locator(".chart:has(.scatterlayer path)").count() == 3
+        assert sections(page)[:7] == ["shortlist", "findings", "tradeoff", "front", "risk", "parallel", "designs"]
+        assert page.locator(".chart:has(.scatterlayer path)").count() == 4
         assert page.evaluate("document.documentElement.scrollWidth") <= 380
 
         page.check("#risk-others")
@@ -59,7 +59,7 @@ def test_a_large_run_is_small_and_fits_a_phone(opened, tmp_path):
 def test_names_stay_text(opened, text):
     with opened(hostile(text)) as page:
         assert page.text_content("h1") == text
-        assert page.locator("main :is(script, img, a)").count() == 0
+        assert page.locator(":is(main, .dsc-overview) :is(script, img, a)").count() == 0
         assert page.text_content("#front-chart-0 .xtitle") == text
         assert page.text_content("#front-chart-0 .xtick") == text
         assert page.text_content("#risk-chart .xtitle") == f"gain{text}"
@@ -71,6 +71,24 @@ def test_names_stay_text(opened, text):
         assert page.locator(".chart a").count() == 0
         page.evaluate("Plotly.Fx.hover('front-chart-0', [{curveNumber: 0, pointNumber: 0}])")
         assert f"{text}a{text}" in page.text_content("#front-chart-0 .hovertext")
+
+
+def test_the_first_screen_says_what_to_build_before_any_chart_is_drawn(opened):
+    today = replace(network().candidates[3], id="today", given=True)
+    run = network(30, 100, order=2)
+    labelled = {"labels": {"npv": "NPV", "plant_capacity": "Plant"}, "units": {"npv": "€", "plant_capacity": "kg"}}
+    criteria = ["mean(npv)", "cvar(npv, 0.2)", "mean(satisfaction)"]
+    with opened(replace(run, candidates=[*run.candidates, today], criteria=criteria, **labelled), draw=False) as page:
+        first = " ".join(page.inner_text(".dsc-overview").split())
+        assert all(words in first for words in ("What to build: d", "Plant, Mo kg", "today", "NPV in the worst 20% €"))
+        assert "5%" not in first.replace(".5%", "") and page.locator(".dsc-overview svg").count() == 2
+        assert page.eval_on_selector(".dsc-overview", "box => box.getBoundingClientRect().bottom") <= 900
+        assert page.evaluate("typeof Plotly") == "undefined"
+        page.locator("#criteria-chart").scroll_into_view_if_needed()
+        page.wait_for_selector("#criteria-chart .point")
+        page.select_option("#criteria-across", index=1)
+        assert page.text_content("#criteria-chart .xtitle") == "Mean NPV in the worst 20% (€)"
+        assert traces(page, "criteria-chart")[-1]["y"] == [pytest.approx(today.outcomes["npv"].mean())]
 
 
 def test_a_cost_curve_gives_the_chance_of_paying_at_least_so_much(opened):
@@ -105,7 +123,7 @@ def test_a_partial_front_says_what_is_missing(opened):
 
 def test_a_run_with_no_design_explains_itself(opened):
     with opened(record([], subruns=[subrun("scenario s1", status="infeasible")])) as page:
-        assert sections(page) == ["shortlist", "subruns", "provenance"]
+        assert sections(page) == ["subruns", "provenance"]
         assert "no design has been found" in page.text_content(".headline")
 
 

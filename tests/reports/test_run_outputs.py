@@ -76,8 +76,8 @@ def test_the_terminal_cuts_no_number_at_80_columns():
     text = printed(run)
     assert max(map(len, text.splitlines())) <= 80
     assert "…" not in text
-    assert "for comparison" not in text  # the best mean and the baseline are both on this long short list
-    assert f"{run.candidates[7].outcomes['npv'].mean():,.0f}" in text
+    assert len(text.splitlines()) <= 45
+    assert f"{run.candidates[7].outcomes['npv'].mean() / 1e6:.2f}M" in text
 
 
 def test_the_terminal_shows_markup_and_codes_as_text():

@@ -87,7 +87,7 @@ def test_the_seed_alone_decides(method):
     ("given", "message"),
     [
         ({"demnd": NORMAL}, "Did you mean 'demand'"),
-        ({"demand[c,1]": NORMAL}, "not an uncertain cell"),
+        ({"demand[c,1]": NORMAL}, "not an uncertain entry"),
         ({"demand[a,1]": NORMAL}, r"leaves out demand\[a,2\]"),
         ({"demand[a,1]": NORMAL, "demand[a, 1]": NORMAL}, "already has"),
         ({"demand[a,1]": NORMAL | {"correlation": 0.1}}, "for a whole Param"),
@@ -95,7 +95,7 @@ def test_the_seed_alone_decides(method):
         ({"cost": {"type": "normal", "sd": 1}}, r"no value for cost\[a,1\]"),
         ({"demand": NORMAL | {"sd": -1}}, "negative"),
         ({"demand": NORMAL | {"sd": {"a,1": 1}}}, r"no entry for demand\[a,2\]"),
-        ({"demand": NORMAL | {"sd": {"z,1": 1}}}, "no uncertain cell 'z,1'"),
+        ({"demand": NORMAL | {"sd": {"z,1": 1}}}, "no uncertain entry 'z,1'"),
         ({"demand": NORMAL | {"min": 2, "max": 1}}, "min exceeds max"),
         ({"demand": NORMAL | {"correlation": -0.5}}, "not positive semidefinite"),
         ({"demand": NORMAL | {"type": "lognormal"}}, "not positive"),

@@ -127,7 +127,7 @@ def test_a_table_replaces_sampling(tmp_path):
         ("rate,probability|1,0.5|2,0.4", "add up to 0.9"),
         ("rate,probability|1,1.5|2,-0.5", "line 3: the probability is negative"),
         ("rate,probability|1,1|2,", "line 3: .* no probability"),
-        ("price[1],price[3]|1,2", r"price\[3\] is not an uncertain cell"),
+        ("price[1],price[3]|1,2", r"price\[3\] is not an uncertain entry"),
         ("price[1],price[1.0]|1,2", "overlap"),
         ("price[1],price[2]|1,2", "demand gets no values"),
     ],

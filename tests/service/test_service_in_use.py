@@ -1,11 +1,13 @@
 """One server, used through the commands, the API and the page."""
 
+import io
 import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import openpyxl
 import pytest
 from browser import chromium
 from commands import capacity_study, contents, dask_scheduler, dsc_inline, edit
@@ -64,6 +66,27 @@ def test_filtering_again_agrees_with_dsc_report_and_changes_nothing(server, fini
     assert "Did you mean 'profit'" in server.client.get(f"{path}/results?criterion=mean(proft)").json()["error"]
     assert server.client.get(f"{path}/files/run.lock").status_code == 422
     assert contents(run) == before
+
+
+def test_questions_about_a_study_are_answered_as_on_a_laptop(server, finished):
+    path, here = f"studies/{finished}", dsc.report(server.root / "studies" / finished / "run")
+    inside = server.client.get(f"{path}/inside", params={"candidate": "d2", "show": "in_stock"}).json()
+    assert inside == here.inspect("d2", workers=1).as_data(["in_stock"]) and len(inside["constraints"]) == 1
+    risks = server.client.get(f"{path}/risks").json()
+    assert [row["scenario"] for row in risks["worst"]] == list(here.worst().index)
+    assert "no scenario 's99'" in server.client.get(f"{path}/inside?scenario=s99").json()["error"]
+    book = openpyxl.load_workbook(io.BytesIO(server.client.get(f"{path}/files/results.xlsx").content))
+    assert book["designs"]["B2"].value == here.designs.iloc[0, 0]
+
+
+def test_a_study_grows_from_another_and_leaves_it_as_it_is(server, finished):
+    flags = ["--extends", finished, *server.flags, "--json"]
+    grown = dsc_inline("submit", "newsvendor", "--scenarios", 10, *flags).json()["id"]
+    assert server.ended(grown)["state"] == "done"
+    old, new = (server.client.get(f"studies/{id}/results").json() for id in (finished, grown))
+    assert (old["scenarios"], new["scenarios"]) == (8, 10)
+    assert [c["first_stage"] for c in old["candidates"]] == [c["first_stage"] for c in new["candidates"]][: len(old["candidates"])]
+    assert "other inputs" in dsc_inline("submit", "newsvendor", "--seed", 5, *flags).json(2)["error"]
 
 
 def test_the_commands_send_a_study_with_its_table_and_smps_files(server, tmp_path, monkeypatch):

@@ -81,8 +81,8 @@ def test_a_run_hashes_every_table_though_they_share_a_name(study, tmp_path, sche
     dsc.run("own", "out", scenario_file=tables, scheduler=scheduler)
     for table in tables:
         text = (tmp_path / table).read_text()
-        (tmp_path / table).write_text(text + "\n")
-        with pytest.raises(dsc.InputError, match=r"What differs: t\.csv"):
+        (tmp_path / table).write_text(text.rstrip() + "1\n")
+        with pytest.raises(dsc.InputError, match=r"What differs: .*t\.csv"):
             dsc.run("own", "out", scenario_file=tables, scheduler=scheduler)
         (tmp_path / table).write_text(text)
 

@@ -33,7 +33,8 @@ def test_variables_with_awkward_names(tmp_path):
     ("text", "message"),
     [
         ("open[a],1|size,2", "starts with data"),
-        ("name,low,high|open[a],0,1|size,1,2", "one column of values"),
+        ("name,low,high|open[a],0,1|size,1,2", "holds 2 designs"),
+        ("name,low,high|open[a],0,1|size,1,2|size,3,4", "one column of values"),
         ("name,value|open[a],1|size,2|SIZE,3", "size twice"),
         ('{"open[a]": 1, "size": 2, "size": 3}', "size twice"),
         ("open[a],size,sise|1,2,3", "'sise' is not a first-stage variable"),

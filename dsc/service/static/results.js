@@ -73,6 +73,10 @@ export function resultsView(path) {
   const saver = ([name, label], place) =>
     h("button", { class: !place && "primary", onclick: (event) => attempt(event.target, refused, () => download(`${path}/files/${name}?${query}`, name)) },
       `${label} (${name.split(".")[1].toUpperCase()})`);
+  function saveInside(event) {
+    const asked = new URLSearchParams({ format: "xlsx", ...(compared().length ? { candidate: compared()[0] } : {}) });
+    return attempt(event.target, refused, () => download(`${path}/inside?${asked}`, "inside.xlsx"));
+  }
   async function load() {
     if (!(await apply(""))) {
       headline.textContent = "The results could not be loaded.";
@@ -82,7 +86,9 @@ export function resultsView(path) {
     redraw(downloads,
       h("h2", {}, "Download"),
       h("p", { class: "muted" }, "These follow the criteria that you chose above. The report opens in a browser, also offline."),
-      h("div", { class: "row" }, Object.entries(FILES).map(saver)), refused);
+      h("div", { class: "row" }, Object.entries(FILES).map(saver)),
+      results.candidates.length > 0 && h("div", { class: "row" }, h("button", { onclick: saveInside }, "Inside the first ticked design's worst scenario (XLSX)")),
+      refused);
   }
   load();
   return h("section", {}, h("h2", {}, "Short list"), headline, notices, form, alert, shortlist, rest, comparison.element, downloads);

@@ -136,7 +136,7 @@ class _Search:
 
     def _require_few(self, cells: list[Ints]) -> None:
         if len(cells) > self._most_cells:
-            raise GivesUp(f"a partition would need more than {self._most_cells:,.0f} cells")
+            raise GivesUp(f"a partition would need more than {self._most_cells:,.0f} groups")
 
 
 def _mean(problem: Problem, cell: Ints) -> Floats:
