@@ -9,13 +9,18 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dsc.arrays import Floats, Ints, Mask, Sense
+
+
+@lru_cache(maxsize=64)
+def _no_slope(count: int, features: int) -> sparse.csr_array:
+    return sparse.csr_array((count, features))
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,8 @@ class Affine:
 
     def at(self, features: Floats) -> Floats:
         """The vector in one scenario, or a row per scenario for a matrix of features."""
+        if not self.slope.nnz:
+            return self.base + np.zeros((*features.shape[:-1], 1))
         return self.base + (self.slope @ features.T).T
 
     def span(self, lowest: Floats, highest: Floats) -> tuple[Floats, Floats]:
@@ -52,7 +59,9 @@ class Affine:
         return np.diff(self.slope.indptr) > 0
 
     def __getitem__(self, index: Ints | Mask) -> Affine:
-        return Affine(self.base[index], self.slope[index])
+        base = self.base[index]
+        varies = self.random[index].any()  # slicing a sparse matrix takes as long as a small solve
+        return Affine(base, self.slope[index] if varies else _no_slope(len(base), self.slope.shape[1]))
 
     def __mul__(self, factor: float) -> Affine:
         return Affine(self.base * factor, self.slope * factor)
@@ -68,8 +77,12 @@ class Linear:
     def value(self, columns: Floats, features: Floats) -> Floats:
         """One value per scenario, given a row of column values and a row of features for each."""
         random = np.flatnonzero(self.coefficients.random)
-        varying = (self.coefficients.slope[random] @ features.T).T * columns[:, random]
+        varying = (self._slope_of_random @ features.T).T * columns[:, random]
         return columns @ self.coefficients.base + varying.sum(axis=1) + self.constant.at(features)[:, 0]
+
+    @cached_property
+    def _slope_of_random(self) -> sparse.csr_array:
+        return self.coefficients[self.coefficients.random].slope
 
     def __mul__(self, factor: float) -> Linear:
         return Linear(self.coefficients * factor, self.constant * factor)

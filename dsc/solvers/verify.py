@@ -15,7 +15,7 @@ from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate
 from dsc.solvers.goals.goal import Goal, Term
 from dsc.solvers.goals.losses import loss_unit
 from dsc.solvers.kernel.extensive_form import extensive_entries
-from dsc.solvers.kernel.two_stage import broken_place, first_stage
+from dsc.solvers.kernel.two_stage import broken_place, kept_first_stage
 from dsc.solvers.method import Progress
 from dsc.solvers.result import Context, Gap, Result, Status
 from dsc.solvers.rules import Rule, evaluate_by_rule, rule_batches, rule_for
@@ -118,7 +118,7 @@ class Verifier:
 
     def _checked(self, report: Progress) -> tuple[Progress, float]:
         """With whole integers and its evaluated cost. Also returns the size of that cost's terms."""
-        problem, goal, first = self._problem, self._goal, first_stage(self._problem)
+        problem, goal, first = self._problem, self._goal, kept_first_stage(self._problem)
         assert report.design is not None
         if broken_place(problem, report.design):
             raise _Refuted("it breaks a rule of the first stage")

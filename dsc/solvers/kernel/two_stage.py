@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -71,9 +72,19 @@ def first_stage(problem: Problem) -> Matrices:
     )
 
 
+_FIRST_STAGES: WeakKeyDictionary[Problem, Matrices] = WeakKeyDictionary()
+
+
+def kept_first_stage(problem: Problem) -> Matrices:
+    """For those who only read it, and do so for each design."""
+    if (first := _FIRST_STAGES.get(problem)) is None:
+        first = _FIRST_STAGES[problem] = first_stage(problem)
+    return first
+
+
 def broken_place(problem: Problem, design: Floats) -> tuple[str, int] | None:
     """The kind and the place of a first-stage rule that a design breaks."""
-    first = first_stage(problem)
+    first = kept_first_stage(problem)
     whole = np.where(np.asarray(first.integer), np.round(design), design)
     sizes = np.abs(whole) * np.where(np.asarray(first.integer), ROUNDING / ROW_SHARE, 1.0)  # whole numbers are exact
     for kind, broken in (
