@@ -40,7 +40,7 @@ _LP_PARTS = (
 )
 _NONBASIC_BASIC = np.array([highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic], dtype=object)
 # With few integers the tree is small, and these searches for a first solution take several times as long as it does.
-_FEW_INTEGERS = 50
+FEW_INTEGERS = 50
 _BRANCH_ONLY = {
     "mip_allow_restart": False,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
@@ -51,6 +51,8 @@ LEAN_SEARCH: dict[str, Any] = _BRANCH_ONLY | {
     "mip_pool_soft_limit": 1,
     "mip_pscost_minreliable": 0,
 }
+# Without this heuristic, a search of few nodes can end at a very poor solution.
+SHORT_SEARCH: dict[str, Any] = LEAN_SEARCH | {"mip_heuristic_run_rens": True, "mip_max_nodes": 500}
 RESOLVING: dict[str, Any] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 STRICT: dict[str, Any] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
 # An LP that takes more pivots than this is going round in circles.
@@ -102,7 +104,7 @@ class Highs:
         self.set(simplex_iteration_limit=pivots, ipm_iteration_limit=_MOST_IPM_STEPS)
         integer = np.zeros(columns) if model.integer is None else model.integer
         self._wandering = _Wandering(not np.isfinite(model.col_upper - model.col_lower)[integer > 0].all())
-        if np.count_nonzero(integer) <= _FEW_INTEGERS:
+        if np.count_nonzero(integer) <= FEW_INTEGERS:
             self.set(**_BRANCH_ONLY)
         status = self._highs.passModel(
             *(columns, rows, matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),

@@ -17,14 +17,13 @@ from dsc.arrays import Floats, Ints
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget, OutOfTime
 from dsc.execution.executor import gather
-from dsc.solvers.kernel.highs import LEAN_SEARCH
+from dsc.solvers.kernel.highs import SHORT_SEARCH
 from dsc.solvers.kernel.recourse import Recourse, checked_costs
 from dsc.solvers.kernel.two_stage import SecondStage
 from dsc.solvers.result import Context, Gap
 
 # After the relaxation, which is effort 0. The last solves a scenario to the gap, by every way that the kernel has.
-_SHORT = LEAN_SEARCH | {"mip_heuristic_run_rens": True}  # without which a short search can end at a very poor plan
-_SEARCHES: tuple[dict[str, Any], ...] = (_SHORT | {"mip_max_nodes": 10}, _SHORT | {"mip_max_nodes": 500}, {})
+_SEARCHES: tuple[dict[str, Any], ...] = (SHORT_SEARCH | {"mip_max_nodes": 10}, SHORT_SEARCH, {})
 _FULL_EFFORT = len(_SEARCHES)
 _PARTS_EACH, _LARGEST_PART = 4, 50  # so that no worker waits long for another
 

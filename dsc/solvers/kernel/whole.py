@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,7 @@ from dsc.arrays import Floats
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget, OutOfTime
 from dsc.solvers.kernel.checks import gross_cost, holds, possible_gain
-from dsc.solvers.kernel.highs import STRICT, Highs, cost_scale
+from dsc.solvers.kernel.highs import FEW_INTEGERS, SHORT_SEARCH, STRICT, Highs, cost_scale
 from dsc.solvers.kernel.matrices import Answer, Matrices
 from dsc.solvers.kernel.other_solvers import solve_with
 from dsc.solvers.kernel.proofs import has_improving_ray, infeasibility
@@ -31,11 +32,25 @@ _MIP_WAYS: tuple[dict[str, Any], ...] = (
     {"presolve": "off", "random_seed": 1},
 )
 _MOST_BRANCHES = 2000
+_SMALL_ENTRIES = 20_000
 _UNCONFIRMED = "The solver called the problem {}, and that could not be confirmed."
 
 
-def solve_matrices(model: Matrices, context: Context) -> Answer:
-    best, troubles = Answer("open"), []
+def solve_small(model: Matrices, context: Context) -> Answer:
+    """A short search comes first, as it often ends before HiGHS's own has left the root."""
+    few = not model.is_mip or np.count_nonzero(np.asarray(model.integer)) <= FEW_INTEGERS
+    if few or context.solver != "highs" or model.matrix.nnz > _SMALL_ENTRIES:
+        return solve_matrices(model, context)
+    short = Answer("open")
+    with suppress(OutOfTime, SolverError):
+        short = replace(_solve_once(model, context, SHORT_SEARCH)[0], trouble="")
+    if short.verdict != "open" or _halted(context):
+        return short
+    return solve_matrices(model if short.values is None else replace(model, start=short.values), context, short)
+
+
+def solve_matrices(model: Matrices, context: Context, known: Answer | None = None) -> Answer:
+    best, troubles = known or Answer("open"), []
     ways = ({},) if context.solver != "highs" else _MIP_WAYS if model.is_mip else _LP_WAYS
     for options in ways:
         try:

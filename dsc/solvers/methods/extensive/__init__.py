@@ -11,7 +11,7 @@ from dsc.solvers.goals.expectations import as_expectations, solve_whole
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.extensive_form import extensive_form
 from dsc.solvers.kernel.matrices import Answer
-from dsc.solvers.kernel.whole import solve_matrices
+from dsc.solvers.kernel.whole import solve_matrices, solve_small
 from dsc.solvers.method import Job, Method, Progress, Steps
 
 _Solve = Callable[[Floats | None], tuple[Answer, Progress]]  # from a design to start with
@@ -50,7 +50,8 @@ class Extensive(Method):
             context.on_incumbent(np.where(np.asarray(model.integer), np.round(values), values)[:size] + 0.0, cost)
 
         def solve(start: Floats | None) -> tuple[Answer, Progress]:
-            answer = solve_matrices(replace(model, start=start), replace(context, on_incumbent=tell))
+            solver = solve_small if job.problem.size == 1 else solve_matrices
+            answer = solver(replace(model, start=start), replace(context, on_incumbent=tell))
             evaluated = answer.verdict == "solved" and not model.is_mip
             return answer, replace(Progress.planned_in(answer, size), evaluated=evaluated)
 
