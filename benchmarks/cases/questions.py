@@ -13,7 +13,9 @@ def run(setting: Setting) -> Table:
     shown = [measure([*DSC, "inspect", _STUDY, "--design", design, "--scenario", "s17"]) for _ in range(3)]
     if any(each.status for each in shown):
         raise BenchmarkError(shown[0].stderr)
-    rows: list[list[object]] = [["One scenario's values and duals", f"{np.median([s.seconds for s in shown]):.1f} s", ""]]
+    rows: list[list[object]] = [
+        ["One scenario's values and duals", f"{np.median([s.seconds for s in shown]):.1f} s", ""]
+    ]
     ran = measure([*DSC, "solve", _STUDY, "--scenarios", count, "--set", "min_satisfaction=1.01", "--json"])
     cause = ran.answer(statuses=(3,))["cause"]
     if not (cause["fewest"] and cause["irreducible"]):

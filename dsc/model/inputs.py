@@ -12,6 +12,7 @@ from dsc.scenarios.parameter import Key, Parameter
 
 _MOST_MEMBERS = 12  # of an index set whose members are looked at one by one
 _MOST_SERIES = 200
+_ROUNDING = 1e-12  # as of the mean of shares that add up to one
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,8 @@ class Inputs:
                     chosen = [key[position] == member for key in parameter.keys]
                     slices.append((f"{parameter.name}[{index}]", values[:, chosen].mean(axis=1)))
         found = whole + slices * (len(whole) + len(slices) <= _MOST_SERIES)
-        found = [(name, means) for name, means in found if np.isfinite(means).all() and np.ptp(means)]
+        found = [(name, means) for name, means in found if np.isfinite(means).all()]
+        found = [(name, means) for name, means in found if np.ptp(means) > _ROUNDING * np.abs(means).max()]
         return [name for name, _ in found], np.reshape([means for _, means in found], (len(found), len(self.values)))
 
 

@@ -29,7 +29,7 @@ def how_bad(record: RunRecord, lead: CandidateRecord) -> str:
     worst, best = (measure(record, lead, Criterion(end, objective)) for end in ("worst", "best"))
     if not np.isfinite(worst):
         return ""
-    if rounded(worst) == rounded(best):
+    if abs(worst - best) <= 1e-7 * abs(worst):
         return f"{name} is the same in every scenario."
     scenario = record.scenario_names[int(np.flatnonzero(possible & (values == worst))[0])]
     sentences = [f"{quantity(record, objective, worst)}, in scenario {scenario}."]
@@ -57,9 +57,13 @@ def how_sure(record: RunRecord, lead: CandidateRecord) -> str:
 
 
 def _proof(record: RunRecord, lead: CandidateRecord) -> str:
+    for_the_mean = {finding["search"] for finding in record.findings if finding.get("mean_value")}
+    ended = {finding["search"] for finding in record.findings}
     whole = [s for s in record.subruns if s.role in ("solve", "front", "anchor") and s.bound is not None]
+    whole = [s for s in whole if s.role != "anchor" or s.search_number in ended - for_the_mean]
+    varied = any(each.policy != lead.policy for each in record.candidates)
     if own := [s for s in whole if s.candidate == lead.id and s.gap is not None and s.status != "estimated"]:
-        terms = " under its own options and limits" * bool(lead.policy or lead.rule or own[0].axes)
+        terms = " under its own options and limits" * bool(varied or lead.policy or lead.rule or own[0].axes)
         margin = min(max(s.gap or 0.0, 0.0) for s in own)
         claim = f"is more than {percent(margin)} better" if margin >= 1e-6 else "is better"
         return f"On these scenarios, no design{terms} {claim}: a bound proves it."
@@ -70,9 +74,11 @@ def _proof(record: RunRecord, lead: CandidateRecord) -> str:
     objective = objective_of(record)
     mean = measure(record, lead, Criterion("mean", objective))
     plain = [s for s in whole if s.policy == lead.policy and s.search in ("solve", "ef", "lshaped", "ph", "value")]
-    if plain and record.goal is None and plain[0].bound is not None and mean and np.isfinite(mean):
-        margin, aim = percent(max(abs(plain[0].bound - mean) / abs(mean), 1e-6)), spoken(record, objective)
-        return f"On these scenarios, no design's expected {aim} is more than {margin} better: a bound proves it."
+    ruled = any(each.rule for each in record.candidates if each.id in {s.candidate for s in plain})
+    bound = plain[0].bound if plain and plain[0].candidate and not ruled and record.goal is None else None
+    if bound is not None and mean and np.isfinite(mean):
+        most, aim = percent(max(abs(bound - mean) / abs(mean), 1e-6)), spoken(record, objective)
+        return f"On these scenarios and options, no design's expected {aim} is over {most} better: a bound proves it."
     return "It was chosen among the designs tried, and no bound says that none is better."
 
 

@@ -92,6 +92,10 @@ def curves_figure(
     return Figure(title, f"Chance of this or {'more' if sense == 'min' else 'less'}", series, span, (0.0, 1.0), True)
 
 
+def _colour(featured: list[str], name: str, place: int) -> str:
+    return COLOURS[featured.index(name) if name in featured else -1 - place % len(COLOURS)]
+
+
 def risk_figure(
     record: RunRecord, assessment: Assessment, outcome: str, names: Sequence[str], most: int = 1000
 ) -> Figure:
@@ -99,7 +103,7 @@ def risk_figure(
         raise InputError(f"The run has no outcome {outcome!r}. {suggest(outcome, record.outcomes)}")
     measured, featured = {each.id: each for each in assessment.measured}, story.featured(assessment)
     drawn = {
-        name: (measured[name].outcomes[outcome], COLOURS[featured.index(name) if name in featured else -1 - place % 10])
+        name: (measured[name].outcomes[outcome], _colour(featured, name, place))
         for place, name in enumerate(names)
         if name in measured and not undefined_in(record, measured[name], outcome).any()
     }
@@ -137,8 +141,8 @@ def criteria_figure(
         Series("Other designs", [x[row] for row in rest], [y[row] for row in rest], None, [ids[row] for row in rest])
     ]
     series += [
-        Series(name, [x[ids.index(name)]], [y[ids.index(name)]], COLOURS[featured.index(name)], [name])
-        for name in names
+        Series(name, [x[ids.index(name)]], [y[ids.index(name)]], _colour(featured, name, place), [name])
+        for place, name in enumerate(names)
         if name in ids
     ]
     titles = [criterion_title(record, each, with_unit=True) for each in (across, up)]

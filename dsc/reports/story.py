@@ -67,7 +67,9 @@ def tags(record: RunRecord, assessment: Assessment, name: str) -> list[str]:
 
 
 def terms(record: RunRecord, candidate: CandidateRecord) -> str:
-    return ", ".join(filter(None, [policy_words(record, candidate), limit_words(record, candidate.rule)]))
+    refused = candidate.given and any(s.candidate == candidate.id and s.status == "infeasible" for s in record.subruns)
+    limits = "beyond the study's bounds" if refused and candidate.solved.all() else limit_words(record, candidate.rule)
+    return ", ".join(filter(None, [policy_words(record, candidate), limits]))
 
 
 def causes(record: RunRecord) -> list[str]:

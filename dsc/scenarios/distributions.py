@@ -81,7 +81,9 @@ def _marginals(spec: ScenarioSpec, parameters: Sequence[Parameter], certain: Col
         if cell in entries.setdefault(parameter, {}):
             raise InputError(f"{where}: this entry already has a distribution. Keep one.")
         if cell is not None and distribution.correlation is not None:
-            raise InputError(f"{where}: `correlation` is for a whole Param. Use [[scenarios.correlations]] for entries.")
+            raise InputError(
+                f"{where}: `correlation` is for a whole Param. Use [[scenarios.correlations]] for entries."
+            )
         entries[parameter][cell] = (where, distribution)
 
     marginals = []

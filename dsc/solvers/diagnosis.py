@@ -15,6 +15,7 @@ from dsc.model.problem import Problem
 from dsc.model.transforms import after_design, recession_problem, with_design, without_cost
 from dsc.solvers.evaluation import Fate, evaluate_batch
 from dsc.solvers.goals.expectations import as_expectations, whole_form
+from dsc.solvers.kernel.checks import missed
 from dsc.solvers.kernel.conflicts import conflict, shrinking, sparse_ray
 from dsc.solvers.kernel.extensive_form import extensive_entries, extensive_form, row_places
 from dsc.solvers.kernel.matrices import Matrices
@@ -25,6 +26,7 @@ from dsc.solvers.scaling import Scaled
 from dsc.solvers.scaling.lens import Lens
 
 _BATCH = 100  # scenarios that are tried before looking whether one has failed
+_MOST_ROUGH_PARTS = 500  # of a conflict that time did not let be narrowed down
 _WHOLE_ENTRIES = 300_000  # up to here a ray is sought in the whole extensive form
 
 
@@ -47,10 +49,15 @@ class Diagnosis:
     irreducible: bool = False  # whether it is proven that each part is needed
 
 
+def _listed(problem: Problem) -> Problem:
+    """Of a tree that is not listed, its paths."""
+    return Problem.subset(problem, np.arange(problem.size))
+
+
 def why_infeasible(model: Scaled, budget: Budget) -> Diagnosis | None:
     """None if the model's own rows can all hold. `model` must have the user's coefficients, with no big-M tightened."""
     problem = without_cost(model.problem)
-    problem = problem.subset(np.arange(problem.size))  # of a tree that is not listed, its paths
+    problem = _listed(problem)
     search = _Scenarios(problem, budget)
     if (chosen := search.conflict()) is None:
         return None
@@ -76,7 +83,7 @@ def _parts(model: Scaled, problem: Problem, chosen: Ints, budget: Budget) -> Dia
     matrices, found = form.matrices, None
     with suppress(OutOfTime):
         found = conflict(matrices, budget)
-    if found is None:
+    if found is None or (not found[1] and len(found[0]) > _MOST_ROUGH_PARTS):
         return Diagnosis(chosen.tolist(), [])
     parts = []
     for kind, place in found[0]:
@@ -84,7 +91,9 @@ def _parts(model: Scaled, problem: Problem, chosen: Ints, budget: Budget) -> Dia
         at, scenario = int(own[0]), int(scenarios[0])
         if kind == "row":
             ends = matrices.row_lower[place] * units.rows[at], matrices.row_upper[place] * units.rows[at]
-            varies = problem.row_stage[at] > 0
+            # With one scenario, its data count as known from the start.
+            sides, entries = program.row_lower.random | program.row_upper.random, program.entry_value.random
+            varies = problem.row_stage[at] > 0 or sides[at] or entries[program.entry_row == at].any()
         else:
             ends = matrices.col_lower[place] * units.columns[at], matrices.col_upper[place] * units.columns[at]
             side = program.col_lower if kind == "lower" else program.col_upper
@@ -136,12 +145,17 @@ class _Scenarios:
         return chosen
 
     def _failures(self, problem: Problem, design: Floats) -> Iterator[list[int]]:
-        everything = np.arange(problem.size)
+        everything, first = np.arange(problem.size), np.arange(len(design))
+        bounds = problem.program.col_lower[first], problem.program.col_upper[first]
         batches = subtree_scenarios(problem) if problem.stages > 2 else np.split(everything, everything[_BATCH::_BATCH])
         for batch in batches:
             self._budget.check()
-            fates = evaluate_batch(problem, design, batch, Gap(), self._budget).fates
-            if failed := batch[fates == Fate.INFEASIBLE].tolist():
+            found = evaluate_batch(problem, design, batch, Gap(), self._budget)
+            for reason in found.reasons.values():
+                raise SolverError(reason)
+            # An evaluation leaves the design's own bounds to its caller, and they may be uncertain too.
+            outside = missed(design, np.abs(design), *(side.at(problem.features[batch]) for side in bounds)).any(axis=1)
+            if failed := batch[(found.fates == Fate.INFEASIBLE) | outside].tolist():
                 yield failed
 
     def _least(self, known: list[int]) -> list[int]:
@@ -166,7 +180,7 @@ class _Scenarios:
 
 def why_unbounded(lens: Lens, solve: Callable[[Problem], Result], budget: Budget) -> Diagnosis | None:
     """`solve` takes a large problem by decomposition. Each part's two numbers are its step."""
-    problem = lens.problem
+    problem = _listed(lens.problem)
     chosen: Ints = np.arange(problem.size)
     small = extensive_entries(problem) <= _WHOLE_ENTRIES
     if lens.goal is not None:

@@ -17,6 +17,7 @@ from dsc.solvers.goals.losses import pieces
 from dsc.solvers.kernel.extensive_form import ExtensiveForm, extensive_form, row_places
 from dsc.solvers.kernel.priced import Priced, priced
 from dsc.solvers.kernel.subtrees import subtree_scenarios
+from dsc.solvers.kernel.two_stage import first_stage
 from dsc.solvers.result import Context, Gap
 from dsc.solvers.rules import EASINGS, Rule, eased
 from dsc.solvers.scaling.lens import Lens
@@ -95,6 +96,7 @@ def _given_the_node(problem: Problem, duals: Floats) -> Floats:
 def _led(lens: Lens, design: Floats, group: Ints, rule: Rule, context: Context) -> Plans:
     own, lead = lens.problem.subset(group), Loss(*rule["lead"])
     held = [(Loss(outcome, sign), level) for outcome, sign, level in rule["ceilings"]]
+    held *= bool(lens.problem.probabilities[group].any())  # a scenario that cannot happen keeps to no limit
     part = after_design(operated(own, lead, held), design)
     form = extensive_form(part)
     if (found := priced(form.matrices, context)) is None:
@@ -125,24 +127,24 @@ def _coupled(lens: Lens, design: Floats, context: Context, gap: Gap) -> Plans:
     duals = _with_free_design(problem, model.problem, found, gap)
     plans = _spread(problem, model.problem, whole.form, replace(found, duals=duals))
     units = dict(zip(aim.measures, lens.measure_units, strict=True))
-    prices = {
-        measure.name: np.full(problem.size, rate * measure.sign / units[measure])
-        for measure, rate in zip(model.measures, whole.prices(duals), strict=True)
-        if measure.limit < math.inf
-    }
+    prices: dict[str, Floats] = {}
+    for measure, rate in zip(model.measures, whole.prices(duals), strict=True):
+        if measure.limit < math.inf:
+            steps = any(term.measure == "risk" for term in measure.terms)  # a chance has no rate
+            price = np.full(problem.size, np.nan if steps else rate * measure.sign / units[measure])
+            prices[measure.name] = prices.get(measure.name, 0.0) + price
     outcomes = model.outcomes(found.values[whole.form.columns])
     return Plans(_least_dear(fixed, aim, outcomes, context, plans.values), plans.duals, prices)
 
 
 def _with_free_design(problem: Problem, extended: Problem, found: Priced, gap: Gap) -> Floats:
     """An optimal design sits on a kink, where a fixed one's duals are not unique. The free problem's are among them."""
-    program, highs, first = problem.program, found.highs, extensive_form(problem.subset(np.arange(1))).matrices
+    program, highs, first = problem.program, found.highs, first_stage(problem)
     cost, rows = highs.objective, np.flatnonzero(problem.row_stage == 0)
     free = np.flatnonzero(~program.integer[: program.design_size])
-    lower, upper = program.col_lower[free].at(problem.features), program.col_upper[free].at(problem.features)
-    highs.set_column_bounds(free, lower.max(axis=0), upper.min(axis=0))
-    highs.set_row_bounds(row_places(extended)[0, rows], first.row_lower[: len(rows)], first.row_upper[: len(rows)])
-    stands = highs.run(Budget()) == "optimal" and cost - highs.objective <= 2 * gap.allowed(cost)
+    highs.set_column_bounds(free, first.col_lower[free], first.col_upper[free])
+    highs.set_row_bounds(row_places(extended)[0, rows], first.row_lower, first.row_upper)
+    stands = highs.run(Budget()) == "optimal" and abs(cost - highs.objective) <= 2 * gap.allowed(cost)
     return highs.row_duals() if stands else found.duals
 
 

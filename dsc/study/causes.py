@@ -10,10 +10,11 @@ import numpy as np
 
 from dsc import solvers
 from dsc.arrays import Floats
-from dsc.errors import SolverError, listed
+from dsc.errors import DscError, SolverError, listed
 from dsc.execution.budget import Budget, OutOfTime
 from dsc.model.inputs import Inputs
 from dsc.model.problem import Problem
+from dsc.model.process import Unlisted
 from dsc.model.transforms import with_design
 from dsc.scenarios.parameter import cell_names
 from dsc.solvers.diagnosis import Diagnosis, Part, why_infeasible, why_it_fails, why_unbounded
@@ -42,6 +43,8 @@ def cause_of(
             return None if ray is None else _ray(problem, ray)
         if (found := why_infeasible(as_written(problem), budget)) is not None:
             return _conflict(problem, found, inputs, None)
+        if isinstance(problem, Unlisted):
+            return _cause("Some design suits all the sampled paths, so the conflict lies on others.")
         return None if goal is None else _unmet_bounds(problem, goal, budget)
 
     return _or_nothing(find, seconds)
@@ -78,7 +81,7 @@ def cause_of_failure(
 
 def _or_nothing(find: Callable[[], Cause | None], seconds: float) -> Cause:
     found = None
-    with suppress(OutOfTime, SolverError), leaving_threads_free():
+    with suppress(OutOfTime, DscError), leaving_threads_free():
         found = find()
     return found or _cause(_NOT_FOUND.format(seconds))
 

@@ -85,9 +85,7 @@ class Coordinator:
         self._arrivals: Arrivals | None = Arrivals(study, store, self._queue)
         self._here: deque[tuple[SearchState, int]] = deque()
         self._done = self._total = 0
-        self.unsolvable: list[
-            tuple[str, Subrun, Result]
-        ] = []  # by key: subruns that have just proved to have no optimum
+        self.unsolvable: list[tuple[str, Subrun, Result]] = []  # keyed subruns that have just proved to have no optimum
         self._first_leg = float(os.environ.get("DSC_CHECKPOINT_SECONDS", _FIRST_LEG_SECONDS))
 
     def search(self, searches: list[SearchState]) -> None:

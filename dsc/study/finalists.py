@@ -45,12 +45,11 @@ class Validator:
     def __init__(self, study: Study) -> None:
         """Draws the sample, so that whatever is refused is refused before any solving."""
         self._spec, self._brief, self._number = study.spec.validation, study.brief(), len(study.spec.search) + 1
-        self._rows = ""  # what tells one held-out sample from another of its size
         if self._spec is None or study.spec.scenarios.file is None:
             self._sample = None if self._spec is None else self._spec.sample(self._brief)
         else:
             self._spec, self._sample = _held_out(study, self._spec)
-            self._rows = problem_hash(self._sample.problem())
+        self._rows = "" if self._sample is None else problem_hash(self._sample.problem())  # tells samples apart
 
     def reset(self, store: Store) -> None:
         """An earlier run's findings name designs, and this run may name them anew."""

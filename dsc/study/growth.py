@@ -25,6 +25,7 @@ _COUNTS = {"count", "branching", "file"}  # keys of [scenarios] that may change.
 @dataclass(frozen=True, eq=False)
 class Growth:
     numbers: dict[int, int]  # of each stored search that goes on, and its number now
+    redone: list[int]  # those of them that start again
     more_scenarios: bool
     places: Ints | None  # of the stored scenarios among the present ones, if their results still hold
 
@@ -44,22 +45,28 @@ def growth_of(study: Study, searches: list[SearchState], stored: dict[str, Any],
     more = problem.size > len(stored["scenario_names"]) and not isinstance(problem, Unlisted)
     places = _places(study, stored) if more else None
     texts = set(filter(inputs.is_text, differing))
+    if not more and list(problem.scenario_names) != stored["scenario_names"]:
+        differing.append("the scenarios' names")
+    if list(problem.program.design_names) != stored["design_names"]:
+        differing.append("the first-stage variables")
     same = (not more or places is not None) and _same_numbers(study, earlier, stored, places, texts, differing)
     allowed = texts if same else set()
     if earlier.scenarios.model_dump(exclude=_COUNTS) == study.spec.scenarios.model_dump(exclude=_COUNTS):
         allowed = allowed | {inputs.SCENARIOS}
         # More draws may all differ from the earlier ones, as a Latin hypercube's do. More rows of a table may not.
-        if more and (same or not (texts or earlier.scenarios.tables or study.spec.scenarios.tables)):
-            allowed |= {inputs.VALUES, inputs.NUMBERS}
+        if more and (same or not (texts - {inputs.LIVE} or earlier.scenarios.tables or study.spec.scenarios.tables)):
+            allowed |= {inputs.VALUES, inputs.NUMBERS, inputs.LIVE}
     if set(differing) - allowed:
         raise InputError(
             f"{folder} holds a run with other inputs, and was left as it is. What differs: {listed(differing)}. A run "
             "takes further searches and scenarios. Undo any other change, give another folder with -o, or add --fresh "
             "to start this one anew."
         )
+    # No hash covers the samples that a search draws, so a new text may have changed them.
+    redone = [old for old in numbers if texts and earlier.search[old - 1].samples()]
     after = range(1, _AFTER_SEARCHES + 1)
     numbers |= {len(earlier.search) + step: len(study.spec.search) + step for step in after}
-    return Growth(numbers, more, places if same else None)
+    return Growth(numbers, redone, more, places if same else None)
 
 
 def _continued(earlier: StudyFile, present: StudyFile) -> dict[int, int]:
@@ -98,7 +105,8 @@ def _same_numbers(
 
 def grow(db: sqlite3.Connection, growth: Growth) -> None:
     """Brings the record up to the present study. The candidates must have been merged just before."""
-    _drop_subruns(db, "role = 'given'")
+    _drop_subruns(db, f"role = 'given' OR search_number IN ({', '.join(map(str, growth.redone))})")
+    db.executemany("DELETE FROM findings WHERE search_number = ?", [(number,) for number in growth.redone])
     if growth.more_scenarios:
         _drop_subruns(db, "1" if growth.places is None else "scenario IS NULL")
         db.execute("DELETE FROM findings")

@@ -24,6 +24,7 @@ LIBRARIES = ("dsc", "pyomo", "highspy", "mpi-sppy", "distributed", "numpy", "sci
 
 OPTIONS, SCENARIOS, SEARCHES, GIVEN = "the model's options", "[scenarios]", "[[search]]", "the given designs"
 VALUES, NUMBERS = "the scenarios' values", "the model's numbers"
+LIVE = "the model or its sampler"
 _NOMINAL = "nominal data"
 
 
@@ -55,7 +56,7 @@ def fingerprint(study: Study, searches: Mapping[int, Search], subruns: list[Subr
         with path.open("rb") as file:
             hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
     if study.live.model is not None or study.live.sampler is not None:
-        hashes["the model or its sampler"] = _digest([problem_hash(study.source.problem()), study.live.code()])
+        hashes[LIVE] = _digest([problem_hash(study.source.problem()), study.live.code()])
     program = study.source.problem().program
     rows = [program.row_lower, program.row_upper, program.entry_value]
     return hashes | {NUMBERS: _digest([*rows, program.col_lower, program.col_upper, program.cost])}
@@ -71,10 +72,11 @@ def rough_values(features: Floats, probabilities: Floats) -> str:
     return _digest([features, probabilities])
 
 
-def posed_as(subruns: Iterable[Subrun]) -> list[str]:
+def posed_as(searches: Iterable[Search], subruns: Iterable[Subrun]) -> list[str]:
     """The keys of the problems that these subruns rest on: each policy, and the nominal data."""
     keys = (_NOMINAL if subrun.label == _NOMINAL else policy_key(subrun.policy) for subrun in subruns)
-    return list(dict.fromkeys([policy_key({}), *keys]))
+    later = ({name: value} for search in searches if not isinstance(search, Given) for name, value in search.options())
+    return list(dict.fromkeys([policy_key({}), *keys, *map(policy_key, later)]))
 
 
 def policy_key(policy: Mapping[str, Any]) -> str:

@@ -36,7 +36,8 @@ class Prepared:
     fingerprint: dict[str, str]
 
     def growth(self, stored: dict[str, Any], folder: Path) -> Growth | None:
-        same = not stored or stored["inputs"] == self.fingerprint
+        names = list(self.description["scenario_names"])
+        same = not stored or (stored["inputs"], stored["scenario_names"]) == (self.fingerprint, names)
         return None if same else growth_of(self.study, self.searches, stored, folder)
 
 
@@ -94,7 +95,7 @@ def _begin(db: sqlite3.Connection, store: Store, ready: Prepared, folder: Path) 
         if growth.more_scenarios:
             log.info("The run grows from %d to %d scenarios", len(stored["probabilities"]), study.source.problem().size)
             policies.remove_files(folder)
-    posed = inputs.posed_as(subrun for search in ready.searches for subrun in search.subruns)
+    posed = inputs.posed_as(study.spec.search, (subrun for search in ready.searches for subrun in search.subruns))
     store.set_meta(
         state="running",
         inputs=ready.fingerprint,

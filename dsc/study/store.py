@@ -124,6 +124,7 @@ class Store:
         """Drops each subrun of a search on the short list, unless `subjects` gives its label the candidate it had."""
         stale = [(search_number, label) for label, was in self.meta(kind, {}).items() if subjects.get(label) != was]
         self._db.executemany("DELETE FROM subruns WHERE search_number = ? AND label = ?", stale)
+        self._db.executemany("DELETE FROM checkpoints WHERE subrun = ? || ': ' || ?", stale)
         self.set_meta(**{kind: subjects})
 
     def add_to_message(self, key: str, text: str) -> None:

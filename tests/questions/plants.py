@@ -80,3 +80,16 @@ def alone(row, design, **options):
     for name, value in design.items():
         m.find_component(name).fix(value)
     return m
+
+
+PLOTS = pd.DataFrame({"scenario": ["a", "b"], "demand": [30, 10], "land": [50, 20]})
+
+
+def on_a_plot(within_the_land):
+    """The first stage must cover an uncertain demand, within the uncertain land or within 20."""
+    m = pyo.ConcreteModel()
+    m.demand, m.land = pyo.Param(initialize=1, mutable=True), pyo.Param(initialize=50, mutable=True)
+    m.cap, m.lease = pyo.Var(bounds=(0, m.land if within_the_land else 20)), pyo.Var(bounds=(0, m.land))
+    m.enough = pyo.Constraint(expr=m.cap >= m.demand)
+    m.cost = pyo.Objective(expr=m.cap + m.lease)
+    return dsc.Model(m, first_stage=[m.cap], uncertain=[m.demand, m.land], outcomes={"cost": m.cost})

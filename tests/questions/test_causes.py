@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from plants import run, study, years
+from plants import PLOTS, on_a_plot, run, study, years
 from random_programs import draw
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -165,3 +165,29 @@ def test_a_failing_design_is_explained_by_an_evaluation_an_inspection_and_a_run(
     assert "cap[gas] <= 5" in done.summary["subruns"][0]["message"]
     assert done.summary["candidates"][-1]["cause"] == found.cause["text"]
     assert "in the design" in done.report.read_text()
+
+
+def test_an_uncertain_bound_on_the_design_takes_part_in_a_conflict():
+    found = dsc.solve(on_a_plot(True), scenario_file=PLOTS, bounds=["mean(cost) <= 1e6"], workers=1)
+    assert found.cause["scenarios"] == ["a", "b"], found.message
+
+
+def test_a_lone_scenario_is_blamed_for_its_own_data(tmp_path):
+    target = {"model": {"source": on_a_plot(False)}, "scenarios": {"file": PLOTS}, "search": [{"type": "saa"}]}
+    said = str(run(target, tmp_path).summary["subruns"])
+    assert "enough" in said and "whatever the scenario" not in said
+
+
+def test_an_infeasible_tree_too_large_to_list_keeps_its_verdict():
+    def deep():
+        m, steps = pyo.ConcreteModel(), range(1, 31)
+        m.cap, m.demand = pyo.Var(bounds=(0, 1)), pyo.Param(steps, initialize=5, mutable=True)
+        m.made = pyo.Var(steps, bounds=(0, None))
+        m.met = pyo.Constraint(steps, rule=lambda m, t: m.made[t] >= m.demand[t])
+        m.limit = pyo.Constraint(steps, rule=lambda m, t: m.made[t] <= m.cap)
+        m.cost = pyo.Objective(expr=m.cap + sum(m.made.values()))
+        later = [dsc.Stage(variables=[m.made[t]], uncertain=[m.demand[t]]) for t in steps]
+        return dsc.Model(m, stages=[dsc.Stage(variables=[m.cap]), *later])
+
+    drawn = {"draws": 4, "distributions": {"demand": {"type": "uniform", "low": 4, "high": 6}}}
+    assert dsc.solve({"model": {"source": deep}, "scenarios": drawn}, workers=1).status == "infeasible"

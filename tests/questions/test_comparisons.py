@@ -11,8 +11,11 @@ from scipy.stats import spearmanr
 
 import dsc
 from dsc.analysis.drivers import drivers
+from dsc.model.inputs import Inputs
 from dsc.reports.figures import curves_focus, focus
+from dsc.reports.overview import overview
 from dsc.reports.wording import rounded
+from dsc.scenarios.parameter import Parameter
 from dsc.tables import spreadsheet
 
 OLD, BIG = {"cap[coal]": 70.0, "cap[gas]": 20.0}, {"cap[coal]": 90.0, "cap[gas]": 90.0}
@@ -160,3 +163,22 @@ def test_one_outlier_does_not_squeeze_an_axis():
     assert curves_focus([near, near + 1]) is None and curves_focus([near, near - 40]) is None
     assert curves_focus([near, near + 1, near - 40]) == pytest.approx((10, 12), abs=0.2)
     assert curves_focus([np.append(near, 900)]) == pytest.approx((10, 11), abs=0.2)
+
+
+def test_a_study_of_given_designs_alone_has_a_report(tmp_path):
+    sizes = {"a": (40, 30), "b": (50, 45), "c": (300, 300), "e": (400, 400), "f": (500, 500)}
+    designs = {name: {"cap[coal]": coal, "cap[gas]": gas} for name, (coal, gas) in sizes.items()}
+    assert run(study(search=[{"type": "given", "design": designs}]), tmp_path).report.exists()
+
+
+def test_a_bound_for_the_mean_data_is_not_offered_as_proof(tmp_path):
+    search = {"type": "epsilon", "objectives": ["mean(aim)", "mean(co2)"], "points": 3, "mean_value": True}
+    steady = years().assign(**{f"demand[{hour}]": 40.0 + hour for hour in (1, 2, 3)})
+    done = run(study(steady, search=[search]), tmp_path)
+    assert "a bound proves it" not in str(overview(done._record, done._assessment).statements)
+
+
+def test_a_mean_that_varies_by_rounding_alone_is_no_input():
+    shares = np.random.default_rng(0).dirichlet(np.ones(20), 50)
+    parameter = Parameter("share", tuple((n,) for n in range(20)), ("",), np.zeros(20))
+    assert "share[:]" not in Inputs([parameter], shares).series()[0]

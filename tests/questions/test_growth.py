@@ -143,3 +143,27 @@ def test_a_run_finds_its_study_after_both_have_moved_and_notices_a_change(tmp_pa
     edit(moved / "model.py", "price: float = 3.0", "price: float = 4.0")
     with pytest.raises(dsc.InputError, match=r"changed since the run.*model\.py"):
         dsc.inspect(moved / "out", workers=1)
+
+
+def test_renamed_scenarios_are_other_inputs(tmp_path):
+    path = capacity_study(tmp_path / "study")
+    run(path, tmp_path / "out")
+    path.with_name("demand.csv").write_text("scenario,demand\nb,10\nc,20\nd,30\ne,40\n")
+    with pytest.raises(dsc.InputError, match="the scenarios' names"):
+        run(path, tmp_path / "out")
+
+
+def test_a_change_under_an_option_of_a_later_round_is_refused(tmp_path):
+    path = capacity_study(tmp_path / "study")
+    edit(path, 'type = "saa"', 'type = "operative"\noption = "service"\nvalues = [0.9]\ndesign_at = 0.0')
+    run(path, tmp_path / "out")
+    edit(path.with_name("model.py"), "service * m.demand", "service**9 * m.demand")
+    with pytest.raises(dsc.InputError, match="other inputs"):
+        run(path, tmp_path / "out")
+
+
+def test_a_model_of_a_notebook_takes_further_draws(tmp_path):
+    laws = {name: {"type": "uniform", "low": 20, "high": 60} for name in ("demand", "price")}
+    target = study() | {"scenarios": {"method": "latin-hypercube", "distributions": laws}}
+    run(target, tmp_path, scenarios=3)
+    assert len(run(target, tmp_path, scenarios=5)._record.scenario_names) == 5

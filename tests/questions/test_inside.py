@@ -147,3 +147,31 @@ def test_smps_files_can_be_inspected_too(shared):
     assert found.outcomes.objective.tolist() == pytest.approx(evaluated.outcomes.objective.tolist())
     assert found.constraints.dual.abs().max() > 0
     assert evaluated.drivers().index[0][1].startswith("limit of")
+
+
+def test_first_stage_rows_that_do_not_bind_change_no_price():
+    def with_idle_rows():
+        declared = build()
+        m = declared.pyomo_model
+        m.uncertain_floor = pyo.Constraint(expr=-m.cap["gas"] <= 0.3 * m.demand[1])
+        m.ceiling = pyo.Constraint(expr=m.cap["gas"] <= 999)
+        return declared
+
+    plain = study(solve={"bounds": ["mean(co2) <= 85"]})
+    best = dsc.solve(plain, workers=1)
+    one, other = (
+        dsc.inspect(each, best, "all", workers=1) for each in (plain, plain | {"model": {"source": with_idle_rows}})
+    )
+    assert one.prices["mean(co2)"].abs().min() > 0
+    assert other.prices["mean(co2)"].tolist() == pytest.approx(one.prices["mean(co2)"].tolist())
+
+
+def test_an_impossible_scenario_is_shown_as_the_run_evaluated_it(tmp_path):
+    table = years().assign(probability=[0.2] * 5 + [0])
+    table.loc[5, [f"demand[{hour}]" for hour in HOURS]] = 300
+    search = {"type": "epsilon", "objectives": ["mean(aim)", "worst(co2)"], "points": 3}
+    done = run(study(table, search=[search]), tmp_path)
+    whole = [each for each in done._record.candidates if each.solved.all()]
+    assert whole
+    for each in whole:
+        assert done.inspect(each.id, "y5", workers=1).outcomes.aim.item() == pytest.approx(each.outcomes["aim"][5])

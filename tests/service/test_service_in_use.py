@@ -85,7 +85,8 @@ def test_a_study_grows_from_another_and_leaves_it_as_it_is(server, finished):
     assert server.ended(grown)["state"] == "done"
     old, new = (server.client.get(f"studies/{id}/results").json() for id in (finished, grown))
     assert (old["scenarios"], new["scenarios"]) == (8, 10)
-    assert [c["first_stage"] for c in old["candidates"]] == [c["first_stage"] for c in new["candidates"]][: len(old["candidates"])]
+    before, after = ([each["first_stage"] for each in results["candidates"]] for results in (old, new))
+    assert before == after[: len(before)]
     assert "other inputs" in dsc_inline("submit", "newsvendor", "--seed", 5, *flags).json(2)["error"]
 
 

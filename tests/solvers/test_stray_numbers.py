@@ -210,3 +210,14 @@ def test_a_small_cost_beside_a_penalty_is_no_rounding():
     demands = pd.DataFrame({"scenario": ["a", "b"], "demand": [0.1, 0.2]})
     found = dsc.solve(dsc.Model(m, first_stage=[m.own], uncertain=[m.demand]), scenario_file=demands, workers=1)
     assert found.objective / 1e-12 == pytest.approx(3)
+
+
+def test_a_tiny_term_counts_against_a_side_of_its_own_size():
+    m = pyo.ConcreteModel()
+    m.price = pyo.Param(initialize=1, mutable=True)
+    m.open, m.other = pyo.Var(within=pyo.Binary), pyo.Var(bounds=(0, None))
+    m.budget = pyo.Constraint(expr=5e-15 * m.open + m.other <= 2e-15)
+    m.profit = pyo.Objective(expr=m.price * m.open, sense=pyo.maximize)
+    table = pd.DataFrame({"scenario": ["a", "b"], "price": [1, 2]})
+    found = dsc.solve(dsc.Model(m, first_stage=[m.open], uncertain=[m.price]), scenario_file=table, workers=1)
+    assert found.first_stage["open"] == 0

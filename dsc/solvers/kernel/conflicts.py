@@ -59,8 +59,8 @@ def conflict(model: Matrices, budget: Budget) -> tuple[list[Member], bool] | Non
         members = rows + _bounds(model, np.ones(len(model.cost))) + _bounds(model, -np.ones(len(model.cost)))
     trial, whole, finished = _Trial(model, members, budget), list[Member](), False
     with suppress(OutOfTime):
-        if linear:
-            for kept in shrinking(members, trial.conflicts, 1):
+        if linear or not trial.integers:
+            for kept in shrinking(members, trial.conflicts, 1 if linear else len(members) // 2):
                 members = kept
         trial = _Trial(model, members, budget, sure=trial.sure)
         if integers := trial.integers:

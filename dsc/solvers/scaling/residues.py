@@ -12,7 +12,7 @@ from dsc.solvers.scaling.implied import implied_bounds, stated_bounds
 from dsc.solvers.scaling.units import linear_parts
 
 _RESIDUE = 1e-11  # at most, both by itself and beside the largest term that its row's bounds allow
-_LAST_DIGITS = 1e-14
+_LAST_DIGITS = 1e-15
 _FAR = 1e6  # a bound past this may mean that there is no limit, or that its variable counts in a tiny unit
 
 
@@ -25,6 +25,8 @@ def _with_clean_switches(program: Program, extents: Extents) -> Program:
     values, row, column = program.entry_value, program.entry_row, program.entry_col
     if not (tiny := _is_tiny(values) & program.integer[column]).any():
         return program
+    # Beside a side of its own size it is no rounding, and beside a larger one it does no harm.
+    tiny &= ((extents.sizes(program.row_lower) == 0) & (extents.sizes(program.row_upper) == 0))[row]
     sizes, reach = extents.sizes(values), np.abs(stated_bounds(program, extents)).max(axis=0)
     largest = np.zeros(len(program.row_names))
     np.maximum.at(largest, row, sizes * np.minimum(reach, 1.0)[column])
@@ -52,8 +54,9 @@ def _with_clean_outcomes(program: Program, extents: Extents) -> Program:
         numbers = outcome.coefficients
         tiny, terms, base = _is_tiny(numbers), extents.sizes(numbers) * steps, numbers.base.copy()
         # Beside the least of the other terms, as the largest may be a penalty.
-        if len(others := terms[(terms > 0) & ~tiny]):
-            base[tiny] *= ~(np.abs(base[tiny]) * reach[tiny] < _RESIDUE * others.min())
+        # A variable without bounds may count in any unit, so it cannot be the only witness.
+        if ((others := (terms > 0) & ~tiny) & (np.isfinite(reach) | program.integer)).any():
+            base[tiny] *= ~(np.abs(base[tiny]) * reach[tiny] < _RESIDUE * terms[others].min())
         return Linear(Affine(base + 0.0, numbers.slope), outcome.constant)
 
     cost = clean(program.cost)
