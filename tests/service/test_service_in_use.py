@@ -214,4 +214,4 @@ def test_schemathesis_finds_no_server_error(server, finished, tmp_path):
     command += ["--checks", checks, "--phases", "coverage,fuzzing", "--max-examples", "15", "--seed", "1"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-5000:]
-    assert "Tested: 10" in done.stdout
+    assert "Tested: 12" in done.stdout
