@@ -15,6 +15,7 @@ from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate
 from dsc.solvers.goals.goal import Goal, Term
 from dsc.solvers.goals.losses import loss_unit
 from dsc.solvers.kernel.extensive_form import extensive_entries
+from dsc.solvers.kernel.mending import mended
 from dsc.solvers.kernel.two_stage import broken_place, kept_first_stage
 from dsc.solvers.method import Progress
 from dsc.solvers.result import Context, Gap, Result, Status
@@ -120,9 +121,13 @@ class Verifier:
         """With whole integers and its evaluated cost. Also returns the size of that cost's terms."""
         problem, goal, first = self._problem, self._goal, kept_first_stage(self._problem)
         assert report.design is not None
-        if broken_place(problem, report.design):
-            raise _Refuted("it breaks a rule of the first stage")
-        design = np.where(np.asarray(first.integer), np.round(report.design), report.design) + 0.0
+        design = report.design
+        if broken_place(problem, design):
+            near = None if report.rule is not None else mended(first, design, self._context.budget.overtime)
+            if near is None or broken_place(problem, near):
+                raise _Refuted("it breaks a rule of the first stage")
+            design, report = near, replace(report, evaluated=False, planned=False)
+        design = np.where(np.asarray(first.integer), np.round(design), design) + 0.0
         own, rule = np.append(first.cost * design, first.constant), report.rule
         if goal is not None and rule is None:
             rule = rule_for(problem, goal, report.worst, report.values)

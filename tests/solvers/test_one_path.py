@@ -126,3 +126,21 @@ def test_under_a_wide_gap_the_objective_is_still_the_designs_value(method, seed)
     picks, extra = np.array(list(itertools.product((0, 1), repeat=14))), found.first_stage["extra"]
     best = [(picks @ values)[picks @ weights <= size + 20 * extra].max() for size in sizes]
     assert found.objective == pytest.approx(np.mean(best) - 10 * extra)
+
+
+@pytest.mark.parametrize(("stray", "status"), [(2e-6, "optimal"), (1.0, "unknown")])
+def test_a_design_that_misses_a_row_by_a_masters_tolerance_is_mended(stray, status):
+    m = pyo.ConcreteModel()
+    m.demand, m.bought = pyo.Param(initialize=50, mutable=True), pyo.Var(bounds=(0, None))
+    m.open, m.size = pyo.Var(within=pyo.Binary), pyo.Var(bounds=(0, 400))
+    m.switched = pyo.Constraint(expr=m.size <= 400 * m.open)
+    m.met = pyo.Constraint(expr=m.size + m.bought >= m.demand)
+    m.cost = pyo.Objective(expr=900 * m.open + m.size + 2 * m.bought)
+    declared = dsc.Model(m, first_stage=[m.open, m.size], uncertain=[m.demand])
+    problem = open_study(declared, scenario_file=TABLE.assign(demand=[40, 60])).source.problem()
+    cost = 100 / Lens(scaled(problem), None).cost_unit
+    method = Scripted(Progress(np.array([0, stray]), cost, cost, evaluated=True, planned=True))
+    plan = replace(choose(problem, Settings()), rounds=((Entrant(method),),))
+    result = solvers.solve(problem, plan, Context(Gap(1e-6, 1e-6)))
+    assert result.status == status
+    assert status == "unknown" or (result.cost, result.design.tolist()) == (100, [0, 0])
