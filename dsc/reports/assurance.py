@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from dsc.analysis.criteria import Criterion
-from dsc.errors import listed
 from dsc.reports.assessment import Assessment
 from dsc.reports.reading import measure, objective_of
 from dsc.reports.record import CandidateRecord, RunRecord
@@ -91,12 +90,9 @@ def _beyond_the_sample(record: RunRecord, lead: CandidateRecord) -> str:
                 return f"It failed, or passed its limits, in {failures:,} of {fresh}."
             if mean := design["means"].get(objective):
                 ends = [rounded(mean[end]) for end in ("low", "high") if mean[end] is not None]
-                interval = f" ({percent(finding['confidence'])} interval: {listed(ends).replace(', ', ' to ')})" * bool(
-                    ends
-                )
-                return (
-                    f"On {fresh} it always ran, and averaged {quantity(record, objective, mean['estimate'])}{interval}."
-                )
+                interval = f" ({percent(finding['confidence'])} interval: {' to '.join(ends)})" if ends else ""
+                average = quantity(record, objective, mean["estimate"])
+                return f"On {fresh} it always ran, and averaged {average}{interval}."
     spread = measure(record, lead, Criterion("std", objective))
     if record.stages > 2 or np.ptp(record.probabilities) > 1e-12 or not spread > 0:
         return "It has met no other scenarios." * (count > 1)

@@ -19,6 +19,7 @@ from dsc.reports.wording import criterion_title, titled
 COLOURS = ("#0b66b2", "#d9690a", "#0c8f6b", "#b8478f", "#6a4fc4", "#a58800", "#2aa7d6", "#8a4b2a", "#c9303e", "#5d7a1c")
 _SQUEEZED = 0.3  # of an axis. If all but the outliers take up less, the axis leaves the outliers out
 _OUTLYING = 0.03  # the share of values that may count as such, or else one
+_ALSO_RANS = 0.1  # the same, of designs that are not on the short list
 
 Span = tuple[float, float]
 
@@ -42,9 +43,9 @@ class Figure:
     curves: bool  # steps of a chance, and not points
 
 
-def focus(values: Floats, kept: Sequence[float] = (), fewest: int = 3) -> Span | None:
+def focus(values: Floats, kept: Sequence[float] = (), fewest: int = 3, share: float = _OUTLYING) -> Span | None:
     """The part of an axis that holds all but a few far values, with a margin; None if none is that far."""
-    ordered, most = np.sort(values[np.isfinite(values)]), max(1, int(_OUTLYING * len(values)))
+    ordered, most = np.sort(values[np.isfinite(values)]), max(1, int(share * len(values)))
     if len(ordered) <= fewest or not (whole := np.ptp(ordered)):
         return None
     for dropped in range(1, most + 1):
@@ -118,7 +119,8 @@ def criterion_values(record: RunRecord, assessment: Assessment, criterion: Crite
         for each in assessment.measured
     }
     found = np.array(list(values.values()))
-    return found, focus(found, [values[name] for name in assessment.shortlist[:1]])
+    chosen = [values[name] for name in assessment.shortlist]
+    return found, focus(found, chosen[:1]) or focus(found, chosen, share=_ALSO_RANS)
 
 
 def rival_criteria(assessment: Assessment) -> tuple[int, int] | None:

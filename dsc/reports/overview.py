@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dsc.analysis.criteria import Criterion
-from dsc.errors import listed
 from dsc.reports import assurance, story
 from dsc.reports.assessment import Assessment
 from dsc.reports.reading import measure, objective_of, tail_of
 from dsc.reports.record import CandidateRecord, RunRecord
 from dsc.reports.wording import ZERO, criterion_title, criterion_unit, family_of, label_of, rounded, unit_of
 
-_MOST_COLUMNS, _MOST_GIVEN, _MOST_ROWS, _MOST_RESULTS, _MOST_CHOICES = 5, 2, 15, 7, 4
+_MOST_COLUMNS, _MOST_GIVEN, _MOST_ROWS, _MOST_RESULTS = 5, 2, 14, 6
+_SHORT_ENTRY, _LONG_ENTRY = 12, 36  # characters in one name of a list, and in all
 
 
 @dataclass(frozen=True)
@@ -132,8 +132,9 @@ def _decisions(record: RunRecord, shown: list[CandidateRecord], room: int) -> tu
         values, indices = designs[:, columns], [family_of(record.design_names[column])[1] for column in columns]
         if all(indices) and record.design_integer[columns].all() and np.isin(values, (0, 1)).all():
             chosen = [[index for index, on in zip(indices, row, strict=True) if on] for row in values]
-            entries = [_choices(own, chosen[0] if place else None) for place, own in enumerate(chosen)]
-            found.append(((False, -1.0), Row(label_of(record, family), "", entries, words=True), len(columns)))
+            entries = _choices(chosen)
+            told = len(columns) * (entries[0] != f"{len(chosen[0]):,} chosen")
+            found.append(((False, -1.0), Row(label_of(record, family), "", entries, words=True), told))
             continue
         sizes = (
             np.abs(values[0]) / (np.abs(values[0]).max() or 1) + np.abs(values).max(axis=0) / np.abs(values).max() / 100
@@ -144,13 +145,18 @@ def _decisions(record: RunRecord, shown: list[CandidateRecord], room: int) -> tu
                 ((not own[0], rank / len(columns)), Row(label_of(record, name), unit_of(record, name), entries), 1)
             )
     kept = sorted(sorted(range(len(found)), key=lambda row: found[row][0])[:room])
-    return [found[row][1] for row in kept], sum(count for *_, count in found) - sum(found[row][2] for row in kept)
+    return [found[row][1] for row in kept], sum(map(len, families.values())) - sum(found[row][2] for row in kept)
 
 
-def _choices(own: list[str], first: list[str] | None) -> str:
-    """A long list is told by how it differs from the first design's."""
-    if first is not None and len(own) > 2:
-        changes = [f"+{each}" for each in own if each not in first] + [f"-{each}" for each in first if each not in own]
-        if len(changes) < len(own):
-            return listed(changes, _MOST_CHOICES) or "the same"
-    return listed(own, _MOST_CHOICES * (1 if first else 2)) or "none"
+def _choices(chosen: list[list[str]]) -> list[str]:
+    """Lists that are too long for a column are told by how they differ from the first design's, or else counted."""
+    first, texts = chosen[0], [", ".join(own) or "none" for own in chosen]
+    entries = [texts[0] if len(texts[0]) <= _LONG_ENTRY else f"{len(first):,} chosen"]
+    for own, text in zip(chosen[1:], texts[1:], strict=True):
+        added, dropped = [each for each in own if each not in first], [each for each in first if each not in own]
+        changes = ", ".join([*(f"+{each}" for each in added), *(f"-{each}" for each in dropped)]) or "the same"
+        told = text if len(text) <= max(_SHORT_ENTRY, len(changes)) else changes
+        counts = [f"{len(some):,} {verb}" for some, verb in ((added, "added"), (dropped, "dropped")) if some]
+        fits = len(told) <= _LONG_ENTRY and max(map(len, told.split(", "))) <= _SHORT_ENTRY
+        entries.append(told if fits else ", ".join(counts))
+    return entries

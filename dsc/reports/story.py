@@ -106,9 +106,12 @@ def headline(record: RunRecord, assessment: Assessment) -> str:
             f"The short list is empty: no design has an order of efficiency of {record.order} or lower. "
             f"The lowest is {lowest}; ask for that order, or for none."
         )
-    count = "1 is" if len(chosen) == 1 else f"{len(chosen):,} are"
+    if found == 1:
+        return f"It is the one design found, and was tested in {scenarios}."
+    if len(chosen) == 1:
+        return f"Of {counted(found, 'design')} tested in {scenarios}, only {chosen[0]} is on the short list."
     names = f": {', '.join(chosen)}" if len(chosen) <= MOST_FEATURED + 2 else ""
-    return f"Of {counted(found, 'design')} tested in {scenarios}, {count} on the short list{names}."
+    return f"Of {counted(found, 'design')} tested in {scenarios}, {len(chosen):,} are on the short list{names}."
 
 
 def findings(record: RunRecord, assessment: Assessment) -> list[str]:

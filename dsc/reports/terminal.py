@@ -14,11 +14,11 @@ from dsc.reports.page import key_sentences
 from dsc.reports.record import RunRecord
 from dsc.reports.wording import counted
 
-_TITLE_WIDTH, _COLUMN_WIDTH, _MOST_COLUMNS = 28, 13, 5
+_TITLE_WIDTH, _COLUMN_WIDTH, _MOST_COLUMNS, _MOST_LINES = 28, 13, 5, 26
 
 
 def print_shortlist(record: RunRecord, assessment: Assessment, console: Console) -> None:
-    first = overview(record, assessment, min(max(2, (console.width - _TITLE_WIDTH) // _COLUMN_WIDTH), _MOST_COLUMNS))
+    first = _fitting(record, assessment, console)
     console.print(_text(f"{first.title}. " if first else "", "bold") + _text(story.headline(record, assessment)))
     if first is not None:
         console.print()
@@ -45,6 +45,16 @@ def print_shortlist(record: RunRecord, assessment: Assessment, console: Console)
         console.print(_text("These results are partial.", "bold yellow"))
         for sentence in assessment.missing:
             console.print(Padding.indent(_text(sentence), 2))
+
+
+def _fitting(record: RunRecord, assessment: Assessment, console: Console) -> Overview | None:
+    """With fewer designs where long titles would fold over many lines."""
+    most = min(max(2, (console.width - _TITLE_WIDTH) // _COLUMN_WIDTH), _MOST_COLUMNS)
+    for count in range(most, 2, -1):
+        first = overview(record, assessment, count)
+        if first is None or len(console.render_lines(_table(first))) <= _MOST_LINES:
+            return first
+    return overview(record, assessment, 2)
 
 
 def _table(first: Overview) -> Table:
