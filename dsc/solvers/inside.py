@@ -103,7 +103,8 @@ def _led(lens: Lens, design: Floats, group: Ints, rule: Rule, context: Context) 
         return Plans.blank(own, len(group))
     # An added row has a scale of its own, which shows in how its limit moves with the ceiling.
     raised = operated(own, lead, [(loss, level + max(1.0, abs(level))) for loss, level in held])
-    moves = raised.program.row_upper.at(raised.features) - part.program.row_upper.at(part.features)
+    with np.errstate(invalid="ignore"):  # of rows without an upper side
+        moves = raised.program.row_upper.at(raised.features) - part.program.row_upper.at(part.features)
     rates, prices, start = _given_the_node(part, found.duals), {}, len(own.row_stage)
     for loss, level in held:
         rows = slice(start, start := start + len(pieces(own, loss)))

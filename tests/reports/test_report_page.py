@@ -50,7 +50,10 @@ def test_a_large_run_is_small_and_fits_a_phone(opened, tmp_path):
         page.select_option("#risk-outcome", label="satisfaction")
         page.select_option("#risk-highlight", label="d3 (min_satisfaction = 0.5)")
         drawn = traces(page, "risk-chart")
-        assert drawn[0]["name"] == "Other designs"
+        assert drawn[0]["name"].startswith("Range of ")
+        medians = [np.median(each.outcomes["satisfaction"]) for each in run.candidates if each.solved.all()]
+        band = [x for x, chance in zip(drawn[0]["x"], drawn[0]["y"], strict=True) if chance == 0.5]
+        assert band[0] < np.quantile(medians, 0.1) < np.quantile(medians, 0.9) < band[1]
         values = run.candidates[2].outcomes["satisfaction"]
         assert (drawn[-1]["x"][0], drawn[-1]["x"][-1]) == pytest.approx((values.min(), values.max()))
 

@@ -10,6 +10,19 @@ function riskSteps(curve, name, faint = false) {
   return { x, y, text, name, mode: "lines", hoverinfo: "text" };
 }
 
+// Hundreds of curves are slow to draw, and none can be told from the next.
+const MOST_FAINT_CURVES = 100;
+
+function riskBand(curves) {
+  const levels = Array.from({ length: 101 }, (_, step) => step / 100);
+  const reached = levels.map((level) => curves.map(({ x, y }) => x.at(y.findIndex((chance) => chance >= level))));
+  const [least, most] = [Math.min, Math.max].map((pick) => reached.map((values) => values.reduce((a, b) => pick(a, b))));
+  return {
+    x: [...least, ...most.reverse()], y: [...levels, ...[...levels].reverse()], name: `Range of ${curves.length} other designs`,
+    mode: "lines", fill: "toself", fillcolor: FAINT, line: { width: 0 }, hoverinfo: "skip", legendrank: 2000,
+  };
+}
+
 function riskFigure() {
   const [choice, highlight, others] = riskControls;
   const outcome = report.outcomes[choice?.value ?? 0];
@@ -21,9 +34,11 @@ function riskFigure() {
     const line = { color: colourOf(design), width: design.shortlisted ? 2.5 : 1.5, shape: "hv" };
     return { ...riskSteps(outcome.curves[row], nameOf(design)), line };
   });
-  if (others?.checked && rest.length) {
+  if (others?.checked && rest.length > MOST_FAINT_CURVES) {
+    traces.unshift(riskBand(rest.map((row) => outcome.curves[row])));
+  } else if (others?.checked && rest.length) {
     const lines = rest.map((row) => riskSteps(outcome.curves[row], plain(report.designs[row].id), true));
-    traces.unshift(backdrop(lines, "Other designs", lines.length > 100 ? "linear" : "hv"));
+    traces.unshift(backdrop(lines, "Other designs", "hv"));
   }
   if (outcome.waitAndSee) {
     const name = outcome.waitAndSee.estimate ? "Wait and see (estimate)" : "Wait and see";
