@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from commands import dask_scheduler
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -23,3 +24,9 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    with dask_scheduler() as address:
+        yield address

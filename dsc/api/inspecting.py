@@ -145,10 +145,10 @@ def _priced(subject: Subject, places: Ints) -> tuple[str, Floats]:
     if "goal" in rule:
         return " + ".join(m["name"] for m in rule["goal"]["measures"] if m["weight"] and m["name"]), unknown
     name = rule["lead"][0] if "lead" in rule else next(iter(program.outcomes))
-    outcome, plain = program.outcomes[name], not rule.get("ceilings")
-    return name, outcome.coefficients.at(subject.problem.features[places]) if isinstance(
-        outcome, Linear
-    ) and plain else unknown
+    outcome = program.outcomes[name]
+    if rule.get("ceilings") or not isinstance(outcome, Linear):
+        return name, unknown
+    return name, outcome.coefficients.at(subject.problem.features[places])
 
 
 def _account(subject: Subject, priced: str) -> str:

@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 import typer
-from commands import EXAMPLES, ROOT, dask_scheduler, dsc_inline
+from commands import EXAMPLES, ROOT, dsc_inline
 
 import dsc
 from dsc.cli import app
@@ -48,12 +48,6 @@ def commands(page):
     fenced = "".join(re.findall(r"^```\w*\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)).replace("\\\n", "")
     lines = re.findall(r"^dsc (.*)", fenced, re.MULTILINE) + re.findall(r"^    dsc (.*)", text(page), re.MULTILINE)
     return [shlex.split(line, comments=True) for line in lines]
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    with dask_scheduler() as address:
-        yield address
 
 
 @pytest.fixture

@@ -6,18 +6,12 @@ from collections import Counter
 
 import pandas as pd
 import pytest
-from commands import EXAMPLES, dask_scheduler, edit, rows
+from commands import EXAMPLES, edit, rows
 
 import dsc
 
 DATA = EXAMPLES / "petrochemical/data"
 SCENARIOS, CAP, GAP = 4, 4e9, 1e-4
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    with dask_scheduler() as address:
-        yield address
 
 
 @pytest.fixture(scope="module")

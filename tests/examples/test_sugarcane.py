@@ -7,7 +7,7 @@ import tomllib
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from commands import EXAMPLES, dask_scheduler, dsc_inline, rows
+from commands import EXAMPLES, dsc_inline, rows
 
 import dsc
 
@@ -27,12 +27,6 @@ def build():
 @pytest.fixture(scope="module")
 def published(shared):
     return lambda name: rows(shared / f"data/sugarcane/published_{name}.csv")
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    with dask_scheduler() as address:
-        yield address
 
 
 def shipped(name, **solve):

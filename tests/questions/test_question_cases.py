@@ -8,15 +8,9 @@ import shutil
 import openpyxl
 import pandas as pd
 import pytest
-from commands import ROOT, dask_scheduler, dsc_inline, edit
+from commands import ROOT, dsc_inline, edit
 
 MANUAL = (ROOT / "docs/questions.md").read_text()
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    with dask_scheduler() as address:
-        yield address
 
 
 @pytest.fixture

@@ -19,12 +19,6 @@ WORKED_BY_HAND = {
 }
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    with dask_scheduler() as address:
-        yield address
-
-
 @pytest.fixture
 def study(tmp_path):
     return capacity_study(tmp_path / "study")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
-from commands import EXAMPLES, capacity_study, dask_scheduler, dsc_inline, edit
+from commands import EXAMPLES, capacity_study, dsc_inline, edit
 
 import dsc
 from dsc.study.target import open_study
@@ -48,12 +48,6 @@ def study(tmp_path, monkeypatch):
         return "study.toml"
 
     return write
-
-
-@pytest.fixture(scope="module")
-def scheduler():
-    with dask_scheduler() as address:
-        yield address
 
 
 def test_several_tables_in_a_study_on_the_command_line_and_from_python(study):
