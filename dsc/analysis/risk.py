@@ -68,8 +68,9 @@ def distribution(values: Floats, probabilities: Floats) -> tuple[Floats, Floats]
     """The values in ascending order, and the cumulative probability at each."""
     values, probabilities = support(values, probabilities)
     order = np.argsort(values, axis=-1)
-    # Extended precision keeps the rounding in long sums below ROUNDING.
-    cumulative = np.cumsum(probabilities[order], axis=-1, dtype=np.longdouble).astype(float)
+    # Multiples of 2**-52 add up exactly, so summing them apart keeps the rounding in long sums below ROUNDING.
+    coarse = (probabilities + 1) - 1
+    cumulative = np.cumsum(coarse[order], axis=-1) + np.cumsum((probabilities - coarse)[order], axis=-1)
     return np.take_along_axis(values, order, axis=-1), cumulative / cumulative[..., -1:]
 
 

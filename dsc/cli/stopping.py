@@ -44,24 +44,26 @@ def _exit_if_stuck(as_json: bool) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    import socket
+
     nothing_to_save, over = signal.getsignal(signal.SIGTERM), threading.Event()
-    heard, told = os.pipe()
+    heard, told = socket.socketpair()  # Windows wakes no pipe
 
     def watch() -> None:
-        while number := os.read(heard, 1):
+        while number := heard.recv(1):
             asked = number[0] in (signal.SIGINT, signal.SIGTERM) and signal.getsignal(signal.SIGTERM) is nothing_to_save
             if asked and not over.wait(_GRACE_SECONDS):
                 os.write(2, f"Error: {_MESSAGE}\n".encode())
                 os.write(1, f"{json.dumps({'error': _MESSAGE})}\n".encode() * as_json)
                 os._exit(Exit.PARTIAL)  # workers and ranks end when their input closes
-        os.close(heard)
+        heard.close()
 
-    os.set_blocking(told, False)
-    previous = signal.set_wakeup_fd(told)
+    told.setblocking(False)
+    previous = signal.set_wakeup_fd(told.fileno())
     threading.Thread(target=watch, name="dsc-signals", daemon=True).start()
     try:
         yield
     finally:
         over.set()
         signal.set_wakeup_fd(previous)
-        os.close(told)
+        told.close()

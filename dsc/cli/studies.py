@@ -121,4 +121,4 @@ def example(
     if as_json:
         print_json({"study": str(study)})
     else:
-        typer.echo(f"Copied. Run it with: dsc run {shlex.quote(str(study))} -o out")
+        typer.echo(f"Copied. Run it with: dsc run {shlex.quote(study.as_posix())} -o out")

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dsc.errors import InputError
+from dsc.portable import patiently
 from dsc.solvers.result import State
 
 _OWNER = "_owner"
@@ -27,7 +28,7 @@ def unpacked(data: bytes) -> State:
 def write_whole(path: Path, data: bytes) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     draft.write_bytes(data)
-    draft.replace(path)
+    patiently(lambda: draft.replace(path))
 
 
 class CheckpointFile:

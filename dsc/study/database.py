@@ -1,9 +1,9 @@
 """Opening run.sqlite. It uses a rollback journal, as WAL needs shared memory that NFS and Lustre do not give."""
 
 import errno
-import fcntl
 import json
 import sqlite3
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -13,7 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from dsc.errors import DscError, InputError
+from dsc.portable import sqlite_uri
 from dsc.study import lock
+
+if sys.platform != "win32":
+    import fcntl
 
 FORMAT = 1
 FILE_NAME = "run.sqlite"
@@ -30,7 +34,7 @@ def connect(folder: Path, *, create: bool = False) -> Iterator[sqlite3.Connectio
         with closing(_open(path, writes=create)) as connection:
             connection.row_factory = sqlite3.Row
             if create and not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-                schema = files("dsc.study").joinpath("schema.sql").read_text()
+                schema = files("dsc.study").joinpath("schema.sql").read_text(encoding="utf-8")
                 marks = f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT};"
                 connection.executescript(f"BEGIN; {schema} {marks} COMMIT;")
             _check_format(connection, path)
@@ -50,7 +54,7 @@ def connect(folder: Path, *, create: bool = False) -> Iterator[sqlite3.Connectio
 def _open(path: Path, *, writes: bool) -> sqlite3.Connection:
     """Where a reader cannot see the writer's locks, it would take the journal for a crash's and roll it back."""
     folder, locks, deadline = path.parent, _has_locks(path.parent), time.monotonic() + _PATIENCE
-    uri = f"{path.absolute().as_uri()}?nolock={int(not locks)}"
+    uri = f"{sqlite_uri(path.absolute())}?nolock={int(not locks)}"
     while not writes and (lock.held_from_afar(folder) if locks else lock.holder(folder)):
         copy = sqlite3.connect(":memory:")
         try:
@@ -69,6 +73,8 @@ def _open(path: Path, *, writes: bool) -> sqlite3.Connection:
 
 def _has_locks(folder: Path) -> bool:
     """Lustre without `flock` and NFS without its lock daemon refuse SQLite's locks. The run's own lock is enough."""
+    if sys.platform == "win32":
+        return True
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

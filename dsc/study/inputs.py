@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from importlib.metadata import version
@@ -14,6 +13,7 @@ from scipy import sparse
 from dsc.arrays import Floats, Ints
 from dsc.model.problem import Problem
 from dsc.model.process import Unlisted
+from dsc.portable import path_from
 from dsc.search.given import Given
 from dsc.search.operative import Operative
 from dsc.search.subrun import Search, Subrun
@@ -50,7 +50,7 @@ def fingerprint(study: Study, searches: Mapping[int, Search], subruns: list[Subr
     if given := [search.designs(study.brief()) for search in searches.values() if isinstance(search, Given)]:
         hashes[GIVEN] = _digest(given, exact=True)
     for path in sorted(study.source.files()):
-        name = os.path.relpath(path, study.folder) if path.is_relative_to(study.folder) else path.name
+        name = path_from(study.folder, path) if path.is_relative_to(study.folder) else path.name
         if name in hashes and isinstance(spec.scenarios.file, list):  # tables in other folders may share a name
             name = f"{name} no. {1 + sum(other.startswith(name) for other in hashes)}"
         with path.open("rb") as file:

@@ -8,6 +8,7 @@ import json
 import math
 import os
 import socket
+import sys
 import tempfile
 import threading
 import time
@@ -21,6 +22,7 @@ import psutil
 
 from dsc.errors import DscError, InputError
 from dsc.execution.budget import stop_when
+from dsc.portable import patiently
 
 LOCK_NAME, STOP_NAME = "run.lock", "run.stop"
 _BEAT_SECONDS = 0.5
@@ -55,21 +57,24 @@ class _Claim:
 
 def _pid_space() -> str:
     """Containers can share a host name, yet not see each other's processes."""
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip() + os.readlink("/proc/self/ns/pid")
-    except OSError:
-        return ""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            return Path("/proc/sys/kernel/random/boot_id").read_text("ascii").strip() + os.readlink("/proc/self/ns/pid")
+    return ""
 
 
 def _birth(pid: int) -> float:
-    """Tells a process from a later one with its id. Counted from the boot, so setting the clock changes nothing."""
-    return float(psutil.Process(pid).create_time() - psutil.boot_time())
+    """Tells a process from a later one with its id, also after the clock is set.
+
+    Linux keeps it as the time since the boot. Other systems keep the date, and it is their boot time that moves.
+    """
+    return float(psutil.Process(pid).create_time() - (psutil.boot_time() if sys.platform == "linux" else 0))
 
 
 def _read(folder: Path) -> tuple[_Claim, float] | None:
     """The claim and its last heartbeat. Opening the file makes NFS fetch both anew."""
     try:
-        with (folder / LOCK_NAME).open("rb") as file:
+        with patiently(lambda: (folder / LOCK_NAME).open("rb")) as file:
             text, beat = file.read(), os.fstat(file.fileno()).st_mtime
     except (FileNotFoundError, NotADirectoryError):
         return None
@@ -93,7 +98,7 @@ def held_from_afar(folder: Path) -> bool:
 def request_stop(folder: Path) -> None:
     """Asks the folder's coordinator, on whichever machine, to save and end. A later run is not affected."""
     if found := _read(folder):
-        (folder / STOP_NAME).write_text(found[0].token)
+        (folder / STOP_NAME).write_bytes(found[0].token.encode())
 
 
 @contextmanager
@@ -130,8 +135,12 @@ def hold(folder: Path) -> Iterator[Callable[[], None]]:
         heart.join()
         with suppress(OSError):
             if _owns(folder, claim):
-                (folder / STOP_NAME).unlink(missing_ok=True)
-                (folder / LOCK_NAME).unlink()
+                _remove(folder / STOP_NAME)
+                _remove(folder / LOCK_NAME)
+
+
+def _remove(path: Path) -> None:
+    patiently(lambda: path.unlink(missing_ok=True))
 
 
 def _owns(folder: Path, claim: _Claim) -> bool:
@@ -153,7 +162,7 @@ def _acquire(folder: Path, claim: _Claim) -> None:
 
 def _create(path: Path, claim: _Claim) -> bool:
     try:
-        with path.open("x") as file:
+        with patiently(lambda: path.open("x", encoding="ascii")) as file:
             json.dump(asdict(claim), file)
     except FileExistsError:
         return False
@@ -172,7 +181,7 @@ def clear_if_dead(folder: Path) -> None:
     silent_since = time.monotonic() - (0 if claim.is_local else max(0.0, _file_system_time(folder) - beat))
     while (latest := _read(folder)) is not None and latest[0] == claim:
         if not claim.lives(time.monotonic() - silent_since) and latest == found:
-            (folder / LOCK_NAME).unlink(missing_ok=True)
+            _remove(folder / LOCK_NAME)
         elif claim.is_local or latest != found:
             raise InputError(f"{folder} is in use by another run ({claim}). Wait for it to end, or use dsc cancel.")
         else:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from dsc.errors import InputError
+from dsc.portable import patiently
 from dsc.tables.column import FORMULA_START
 
 # Apostrophes in front count too, so that a reader can always take exactly one away.
@@ -57,10 +58,11 @@ def replacing(path: Path, mode: str = "x") -> Iterator[IO[Any]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        patiently(lambda: draft.replace(path))
     except OSError as error:
         raise InputError(
-            f"{path} cannot be written: {error.strerror}. Check that its folder exists, has room and is writable."
+            f"{path} cannot be written: {error.strerror}. Check that its folder exists, has room and is writable, "
+            "and that no other program has the file open."
         ) from None
     finally:
         with suppress(OSError):
