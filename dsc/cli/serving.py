@@ -27,6 +27,12 @@ def serve(
     max_upload: Annotated[int, typer.Option(metavar="MB", min=1, help="A study's files, unpacked.")] = Limits.upload_mb,
     max_scenarios: Annotated[int, typer.Option(metavar="N", min=1, help="In any one sample.")] = Limits.scenarios,
     max_cells: Annotated[int, typer.Option(metavar="N", min=1, help="In a study's grids and sweeps.")] = Limits.cells,
+    max_time: Annotated[
+        int | None, typer.Option(metavar="SECONDS", min=1, help="Then a study saves its work and stops.")
+    ] = None,
+    max_memory: Annotated[
+        int | None, typer.Option(metavar="MB", min=1, help="Of a study with its local workers. Past it, it stops too.")
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Local workers for each study. Default: one per core.")
     ] = None,
@@ -43,7 +49,7 @@ def serve(
     remote = flags.remote(scheduler, *(path and path.absolute() for path in (tls_ca_file, tls_cert, tls_key)))
     if remote is not None and ":" not in remote.location:
         remote = Remote(str(Path(remote.location).absolute()), remote.credentials)
-    limits = Limits(max_upload, max_scenarios, max_cells, max_queued, max_running)
+    limits = Limits(max_upload, max_scenarios, max_cells, max_queued, max_running, max_time, max_memory)
     with progress_on_stderr():
         server.serve(
             Settings(root.resolve(), models and models.resolve(), allow_code, limits, workers, remote),

@@ -1,6 +1,5 @@
 """From a request and its uploads to a study that is safe to run, or to a refusal. No model is run here."""
 
-import filecmp
 import posixpath
 import re
 from dataclasses import replace
@@ -12,9 +11,10 @@ from dsc.errors import InputError, listed, suggest
 from dsc.model.smps import is_smps
 from dsc.model.smps.text import text_lines
 from dsc.service import catalogue, fields
+from dsc.service.names import inner_path, put_in_place, stored_names
 from dsc.service.settings import Settings
 from dsc.service.sizes import check_sizes
-from dsc.service.uploads import inner_path, is_data, stored_names
+from dsc.service.uploads import is_data
 from dsc.study.target import Study, open_study
 from dsc.tables.loading import split_sheet
 
@@ -72,7 +72,9 @@ def _uploaded(request: Request, uploads: Path, names: list[str], settings: Setti
             _check_index(uploads, name)
     target = _target(request, uploads, names)
     given = request.scenario_file if isinstance(request.scenario_file, list) else filter(None, [request.scenario_file])
-    tables = {path: _among(names, path, "The scenario file") for path in given}
+    tables = dict.fromkeys(given, "The scenario file")
+    for path, what in tables.items():
+        _file_in(path, what)
     study = open_study(
         uploads / target if _is_toml(target) else {"model": {"source": target}},
         options=request.options,
@@ -84,15 +86,15 @@ def _uploaded(request: Request, uploads: Path, names: list[str], settings: Setti
     fields.check_keys(spec)
     for name, value in fields.option_values(spec):
         fields.check_option(name, value)
-    if not tables:
-        tables = {str(path): _among(names, str(path), "scenarios.file") for path in spec.scenarios.tables}
-    own = {
-        _among(names, str(path), f"The file of the {each.type} search") for each in spec.search for path in each.files()
-    }
+    named = tables or {path.as_posix(): "scenarios.file" for path in spec.scenarios.tables}
+    named |= {path.as_posix(): f"The file of the {each.type} search" for each in spec.search for path in each.files()}
+    model, models = inner_path(spec.model.source, "model.source"), catalogue.python_models(settings.models)
+    wanted = {target, *(_file_in(path, what) for path, what in named.items())}
+    put_in_place(uploads, wanted | ({model} if model.endswith(".py") and model not in models else set()))
+    names = stored_names(uploads)
+    own = {target, *(_among(names, path, what) for path, what in named.items())}
 
-    source = _source(
-        inner_path(spec.model.source, "model.source"), uploads, names, {target, *tables.values(), *own}, settings
-    )
+    source = _source(model, uploads, names, own, models, settings)
     if spec.scenarios.sampler is not None and source.suffix == ".py" and not source.is_relative_to(uploads):
         _check_sampler(spec.scenarios.sampler, source)
     # An absolute path, which is never taken for the name of a module.
@@ -129,8 +131,13 @@ def _target(request: Request, uploads: Path, names: list[str]) -> str:
     return target
 
 
+def _file_in(path: str, what: str) -> str:
+    """Without its sheet, unless Windows would read folders in that."""
+    return inner_path(path if "\\" in path else split_sheet(path)[0], what)
+
+
 def _among(names: list[str], path: str, what: str) -> str:
-    if (name := inner_path(split_sheet(path)[0], what)) not in names:
+    if (name := _file_in(path, what)) not in names:
         raise InputError(f"{what} is {path!r}, which was not uploaded. The files are: {listed(names)}.")
     return name
 
@@ -143,9 +150,10 @@ def _check_index(uploads: Path, index: str) -> None:
             inner_path(name.replace("\\", "/"), f"The file in {index}, line {number},")
 
 
-def _source(name: str, uploads: Path, names: list[str], own: set[str], settings: Settings) -> Path:
+def _source(
+    name: str, uploads: Path, names: list[str], own: set[str], models: dict[str, Path], settings: Settings
+) -> Path:
     """`own` are the files that the study names itself, as against those that its model reads."""
-    models = catalogue.python_models(settings.models)
     name = next((f"{name}.py" for known in (names, models) if f"{name}.py" in known), name)
     if name.endswith(".py") and name in names:
         return uploads / name if settings.allow_code else _servers_copy(name, uploads, set(names) - own, models)
@@ -165,8 +173,9 @@ def _source(name: str, uploads: Path, names: list[str], own: set[str], settings:
 def _servers_copy(name: str, uploads: Path, others: set[str], models: dict[str, Path]) -> Path:
     """A study that runs on a laptop can be sent as it is, if the server has the same model. The upload is not run."""
     reason = f"{name} is code, and differs from each of the server's models."
+    code = _content(uploads / name)
     for path in models.values():
-        if filecmp.cmp(uploads / name, path, shallow=False):
+        if _content(path) == code:
             beside = {other: posixpath.relpath(f"/{other}", f"/{posixpath.dirname(name)}") for other in others - {name}}
             changed = [other for other, step in beside.items() if _differs(uploads / other, path.parent / step, step)]
             if not changed:
@@ -178,11 +187,17 @@ def _servers_copy(name: str, uploads: Path, others: set[str], models: dict[str, 
 def _differs(uploaded: Path, servers: Path, step: str) -> bool:
     if step.startswith("..") or not servers.is_file():
         return not is_data(uploaded.name)
-    return not filecmp.cmp(uploaded, servers, shallow=False)
+    return _content(uploaded) != _content(servers)
+
+
+def _content(path: Path) -> bytes:
+    """Git and editors change the line ends on Windows."""
+    return path.read_bytes().replace(b"\r\n", b"\n")
 
 
 def _check_sampler(name: str, model: Path) -> None:
     """Otherwise it could name anything callable that the model imports."""
-    samplers = re.findall(r"^def (sample\w*(?=\()|\w+(?=\(\s*rng\b))", model.read_text(errors="replace"), re.MULTILINE)
+    code = model.read_text(encoding="utf-8", errors="replace")
+    samplers = re.findall(r"^def (sample\w*(?=\()|\w+(?=\(\s*rng\b))", code, re.MULTILINE)
     if name not in samplers:
         raise InputError(f"scenarios.sampler is {name!r}, which is no sampler of the model. {suggest(name, samplers)}")

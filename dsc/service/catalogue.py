@@ -22,8 +22,8 @@ def example_studies() -> dict[str, Path]:
 
 def python_models(models: Path | None) -> dict[str, Path]:
     """By what `model.source` calls them. A script or a helper beside a model is none of them."""
-    found = {f"examples/{path.relative_to(FOLDER)}": path for path in _model_files(FOLDER)}
-    return found | ({str(path.relative_to(models)): path for path in _model_files(models)} if models else {})
+    found = {f"examples/{path.relative_to(FOLDER).as_posix()}": path for path in _model_files(FOLDER)}
+    return found | ({path.relative_to(models).as_posix(): path for path in _model_files(models)} if models else {})
 
 
 def _model_files(top: Path) -> Iterator[Path]:

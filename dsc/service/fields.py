@@ -2,6 +2,7 @@
 that is not listed here is refused."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,7 +27,7 @@ ALLOWED = {
     "Validation": "scenarios confidence",
 }
 
-_PLAIN = re.compile(r"[\w .,()\[\]+=/-]{0,200}")
+_PLAIN = re.compile(r"[\w .,()\[\]+=/-]*")
 # Anywhere in the text, since a model may split it into a list.
 _LEADS_AWAY = re.compile(r"(?<!\w)/|/(?!\w)|\.\.|(?<!\w)\.(?!\d)|\.py")
 _NAMES_CODE = re.compile(r"solver|module|exec|program|command|launcher|script|(?<![a-z])cmd", re.IGNORECASE)
@@ -69,10 +70,15 @@ def check_option(name: str, value: Any) -> None:
         for item in value:
             check_option(name, item)
     elif isinstance(value, str):
-        if not _PLAIN.fullmatch(value) or _LEADS_AWAY.search(value):
+        if len(value) > 200 or not _PLAIN.fullmatch(bare := _without_marks(value)) or _LEADS_AWAY.search(bare):
             raise InputError(
                 f"The option {name!r} is {value[:200]!r}. On a server, text in an option must be plain words or a "
                 "path to data inside the study's folder, with no '..' and no '/' at the start."
             )
         if _NAMES_CODE.search(name) and not (_NUMBER_OR_SWITCH.fullmatch(value) or value == "highs"):
             raise InputError(f"The option {name!r} may name a program, so it takes no text on a server. Remove it.")
+
+
+def _without_marks(text: str) -> str:
+    """Accents, vowel signs and joiners belong to words, though a pattern takes them for no letters."""
+    return "".join(c for c in text if unicodedata.category(c)[0] != "M" and c not in "\u200c\u200d")

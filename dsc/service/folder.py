@@ -1,12 +1,14 @@
 """A study's folder under the root, and the files by which its process talks to the server."""
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
+from dsc.portable import patiently
 from dsc.tables import write_text
 
 
@@ -47,16 +49,18 @@ class StudyFolder:
         except (OSError, ValidationError):
             return None
         finally:
-            file.unlink(missing_ok=True)
+            patiently(lambda: file.unlink(missing_ok=True))
 
     def relative(self, message: str) -> str:
         """With files named as their sender knows them."""
-        return message.replace(f"{self.uploads}/", "").replace(str(self.uploads), "The upload")
+        return message.replace(f"{self.uploads}{os.sep}", "").replace(str(self.uploads), "The upload")
 
 
 def flush_to_disk(*paths: Path) -> None:
     for path in paths:
-        descriptor = os.open(path, os.O_RDONLY)
+        if path.is_dir() and sys.platform == "win32":  # which opens no folder, and flushes only what it may write
+            continue
+        descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
         try:
             os.fsync(descriptor)
         finally:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from dsc.errors import InputError
+from dsc.portable import sqlite_uri
 
 State = Literal["queued", "running", "stopping", "done", "stopped", "failed"]
 FORMAT = 1
@@ -63,7 +64,8 @@ class Ledger:
     def __init__(self, path: Path, confirm_lock: Callable[[], None] = lambda: None) -> None:
         self._lock, self._confirm_lock = threading.Lock(), confirm_lock
         # The root's own lock keeps other servers out, also where the file system has no locks for SQLite.
-        self._db = sqlite3.connect(f"{path.as_uri()}?nolock=1", uri=True, isolation_level=None, check_same_thread=False)
+        uri = f"{sqlite_uri(path)}?nolock=1"
+        self._db = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
         try:
             self._db.execute("PRAGMA synchronous = EXTRA")
             if not self._db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:

@@ -1,11 +1,11 @@
 """The files that a study on this machine needs on a server."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from dsc.errors import InputError
+from dsc.portable import path_from
 from dsc.study.coordinator import start_searches
 from dsc.study.target import open_study
 from dsc.tables.loading import split_sheet
@@ -47,6 +47,6 @@ def pack(
 
 
 def _name(path: Path, folder: Path) -> str:
-    if (name := os.path.relpath(path, folder)).startswith(".."):
+    if (name := path_from(folder, path)).startswith("..") or Path(name).is_absolute():
         raise InputError(f"{path} lies outside {folder}, and a server takes only that folder. Move the file into it.")
     return name

@@ -8,33 +8,45 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
+
+import psutil
+
+from dsc.portable import take_stdin
+from dsc.service.family import Family
 
 
-def _end_with_server(pipe: int) -> None:
+def _obey_server(pipe: BinaryIO) -> None:
+    """A byte is a request to stop, as Windows has no signal for that. The pipe's end is the server's."""
+
     def watch() -> None:
-        while os.read(pipe, 1):
-            pass
-        os.killpg(0, signal.SIGKILL)
+        while pipe.read(1):
+            signal.raise_signal(signal.SIGTERM)
+        Family(os.getpid()).kill()
 
     threading.Thread(target=watch, daemon=True).start()
-    if sys.platform == "linux":  # the thread cannot act while a model holds the interpreter's lock
-        set_parent_death_signal = 1
-        ctypes.CDLL(None).prctl(set_parent_death_signal, signal.SIGKILL)
+    if sys.platform == "linux":
+        prctl, set_parent_death_signal, set_child_subreaper = ctypes.CDLL(None).prctl, 1, 36
+        prctl(set_parent_death_signal, signal.SIGKILL)  # the thread cannot act while a model holds the interpreter
+        prctl(set_child_subreaper, 1)  # orphans stay in the family
 
 
-def _yield_to_server(niceness: int) -> None:
+def _yield_to_server(*, cores_too: bool) -> None:
     """When cores or memory run short. Workers inherit both settings."""
-    with suppress(OSError):
-        os.nice(niceness)
-        Path("/proc/self/oom_score_adj").write_text("500")
+    with suppress(OSError, psutil.Error):
+        if cores_too:
+            own = psutil.Process()
+            own.nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", None) or min(own.nice() + 10, 19))
+        if sys.platform == "linux":
+            Path("/proc/self/oom_score_adj").write_bytes(b"500")
 
 
 def main() -> None:
-    orders = sys.stdin.buffer.readline()
-    _end_with_server(os.dup(0))
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    pipe = os.fdopen(take_stdin(), "rb")
+    orders = pipe.readline()
+    _obey_server(pipe)
     only_check = sys.argv[1] == "check"
-    _yield_to_server(10 if sys.argv[1] == "run" else 0)  # someone is waiting for the others
+    _yield_to_server(cores_too=sys.argv[1] == "run")  # someone is waiting for the others
     gc.set_threshold(100_000)
 
     from dsc.service.working import carry_out

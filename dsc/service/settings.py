@@ -1,5 +1,6 @@
 """What the operator decides."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,10 +23,18 @@ class Limits:
     cells: int = 5_000
     queued: int = 100
     running: int = 2
+    seconds: int | None = None  # from each start of a study
+    memory_mb: int | None = None  # of all its processes on this machine
 
     @property
     def upload_bytes(self) -> int:
         return self.upload_mb * 10**6
+
+    def too_slow(self) -> str:
+        return f"It passed this server's time limit of {self.seconds:,} s."
+
+    def too_much_memory(self, used: int) -> str:
+        return f"It used {math.ceil(used / 10**6):,} MB of memory, and this server's limit is {self.memory_mb:,} MB."
 
     def too_large(self) -> Refusal:
         return Refusal(

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from dsc.errors import InputError
+from dsc.portable import patiently
 from dsc.service import progress, schemas, uploads
 from dsc.service.admission import Request, admit
 from dsc.service.folder import StudyFolder, flush_to_disk
 from dsc.service.ledger import Entry, Ledger, now
 from dsc.service.process import StudyProcess
 from dsc.service.settings import Refusal, Settings
-from dsc.service.supervisor import CANCELLED
+from dsc.service.supervisor import CANCELLED, SAVING
 from dsc.study.database import FILE_NAME, connect
 
 _CHECK_SECONDS = 20
@@ -54,7 +55,7 @@ class Studies:
                 if earlier := self._earlier_or_room(key, digest):
                     return earlier, False
                 entry = Entry(draft.path.name, name[:200], text, digest, key, submitted=now(), queued=now())
-                draft.path.rename(self.folder(entry).path)
+                patiently(lambda: draft.path.rename(self.folder(entry).path))
                 flush_to_disk(self.settings.studies)
                 self._ledger.add(entry)
                 return entry, True
@@ -79,11 +80,11 @@ class Studies:
         """Builds the model, so that its sender hears of a mistake before leaving. A slow one is judged in its turn."""
         process = StudyProcess("check", draft, request, self.settings)
         try:
-            ended = process.ended(_CHECK_SECONDS)
+            ended = process.ended_within_memory(_CHECK_SECONDS, "Send a smaller model, or fewer scenarios.")
         finally:
             process.close()
         outcome = draft.take_outcome()
-        draft.log.unlink()
+        patiently(draft.log.unlink)
         if ended and outcome is None:
             raise InputError(f"The study crashed its process while being read ({process.cause}). Try dsc check on it.")
         if outcome is not None and outcome.state == "failed":
@@ -127,7 +128,7 @@ class Studies:
         # The supervisor moves a study between these two states, perhaps just now.
         while self.get(id).state in ("queued", "running"):
             self._ledger.change(id, ["queued"], state="stopped", message=CANCELLED, ended=now())
-            self._ledger.change(id, ["running"], state="stopping", message="It is saving its work.")
+            self._ledger.change(id, ["running"], state="stopping", message=SAVING)
 
     def resume(self, id: str) -> None:
         with self._joining:
@@ -142,4 +143,4 @@ class Studies:
         if not self._ledger.remove(id, ["queued", "done", "stopped", "failed"]):
             raise Refusal(409, "The study is running. Cancel it first.")
         if folder.path.exists():
-            shutil.rmtree(folder.path.rename(self.settings.scratch / id), ignore_errors=True)
+            shutil.rmtree(patiently(lambda: folder.path.rename(self.settings.scratch / id)), ignore_errors=True)

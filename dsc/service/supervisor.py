@@ -1,4 +1,4 @@
-"""Starts queued studies in turn, and records how each ends."""
+"""Starts queued studies in turn, holds them to the limits, and records how each ends."""
 
 import logging
 import threading
@@ -13,7 +13,9 @@ from dsc.service.settings import Settings
 from dsc.study import lock
 
 MOST_CRASHES = 3
-CANCELLED = "It was cancelled. Finished work is saved, and resuming goes on from there."
+SAVING, _SAVED = "It is saving its work.", "Finished work is saved, and resuming goes on from there."
+CANCELLED = f"It was cancelled. {_SAVED}"
+_ROOM_TO_SAVE = 0.25  # of the memory limit, by which a study may still grow once it has passed that
 _TICK_SECONDS, _SAVING_SECONDS, _CLUSTER_SECONDS = 0.2, 30.0, 5.0
 log = logging.getLogger("dsc")
 
@@ -21,7 +23,9 @@ log = logging.getLogger("dsc")
 @dataclass
 class _Active:
     process: StudyProcess
+    started: float
     deadline: float | None = None  # set once it is asked to stop
+    most_memory: float | None = None  # set once it has passed the limit
     outcome: Outcome | None = None
 
 
@@ -37,7 +41,7 @@ class Supervisor:
 
     def start(self) -> None:
         for entry in self._ledger.in_state("stopping"):
-            self._ledger.change(entry.id, ["stopping"], state="stopped", message=CANCELLED, ended=now())
+            self._ledger.change(entry.id, ["stopping"], state="stopped", message=_stopped(entry), ended=now())
         for entry in self._ledger.in_state("running"):
             self._ledger.change(entry.id, ["running"], state="queued", message="Resuming after a restart.")
         self._thread.start()
@@ -78,7 +82,8 @@ class Supervisor:
             if self._ledger.change(entry.id, ["queued"], state="running", message="", started=entry.started or now()):
                 try:
                     request = Request.model_validate_json(entry.request)
-                    self._active[entry.id] = _Active(StudyProcess("run", folder, request, self._settings))
+                    process = StudyProcess("run", folder, request, self._settings)
+                    self._active[entry.id] = _Active(process, started=time.monotonic())
                 except (OSError, ValueError) as error:
                     self._end(entry, "failed", f"Its process could not be started: {error}")
 
@@ -90,11 +95,31 @@ class Supervisor:
             active.outcome = active.outcome or self._folder(id).take_outcome()
             self._settle(entry, active.outcome, active.process.cause)
             del self._active[id]
-        elif entry.state == "stopping" and active.deadline is None:
+            return
+        used = active.process.excess_memory()
+        if entry.state == "running" and (reason := self._past_limit(active, used)):
+            self._ledger.change(id, ["running"], state="stopping", message=f"{reason} {SAVING}")
+            log.info("Study %s: %s", id, reason)
+        elif entry.state != "stopping":
+            return
+        if active.deadline is None:
             active.deadline = time.monotonic() + _SAVING_SECONDS
             active.process.ask_to_stop()
-        elif active.deadline is not None and time.monotonic() > active.deadline:
+        if self._keeps_growing(active, used) or time.monotonic() > active.deadline:
             active.process.close()
+
+    def _past_limit(self, active: _Active, excess_memory: int | None) -> str | None:
+        limits = self._settings.limits
+        if excess_memory:
+            return limits.too_much_memory(excess_memory)
+        return limits.too_slow() if limits.seconds and time.monotonic() - active.started > limits.seconds else None
+
+    def _keeps_growing(self, active: _Active, excess_memory: int | None) -> bool:
+        if excess_memory is None:
+            return False
+        if active.most_memory is None:
+            active.most_memory = excess_memory + _ROOM_TO_SAVE * 10**6 * (self._settings.limits.memory_mb or 0)
+        return excess_memory > active.most_memory
 
     def _settle(self, entry: Entry, outcome: Outcome | None, cause: str) -> None:
         state, crashes = outcome and outcome.state, entry.crashes + 1
@@ -110,8 +135,14 @@ class Supervisor:
 
     def _again(self, entry: Entry, message: str, crashes: int) -> None:
         if not self._ledger.change(entry.id, ["running"], state="queued", message=message, crashes=crashes):
-            self._end(entry, "stopped", CANCELLED)
+            self._end(entry, "stopped", _stopped(entry))
 
     def _end(self, entry: Entry, state: str, message: str) -> None:
         self._ledger.change(entry.id, ["running", "stopping"], state=state, message=message, ended=now())
         log.info("Study %s: %s", entry.id, state)
+
+
+def _stopped(entry: Entry) -> str:
+    """While a study stops, its message holds the reason, so that a restart keeps it too."""
+    reason = entry.message.removesuffix(SAVING)
+    return f"{reason}{_SAVED}" if reason and entry.state == "stopping" else CANCELLED

@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import sys
 from pathlib import Path
 
 from dsc.errors import InputError
@@ -16,11 +17,11 @@ def server_token(path: Path) -> str:
     if not path.exists():
         draft = path.with_suffix(".new")
         draft.unlink(missing_ok=True)
-        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
+        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w", encoding="ascii") as file:
             print(secrets.token_urlsafe(32), file=file, flush=True)
             os.fsync(file.fileno())
         draft.rename(path)
-    if path.stat().st_mode & 0o077:
+    if sys.platform != "win32" and path.stat().st_mode & 0o077:  # there the root's access list decides
         raise InputError(f"Other users can open {path}. Delete it to get a new token, or run chmod 600 on it.")
     return _read(path)
 

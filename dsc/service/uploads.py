@@ -7,16 +7,16 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, BinaryIO
 
 from dsc.errors import InputError
+from dsc.service.names import inner_path
 from dsc.service.settings import Limits, Refusal
 
 MOST_FILES = 200
-_PART = re.compile(r"\w[\w .,()+=@-]*")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
-# An SMPS file may have one more ending, as in plan.sto.large.
+# An SMPS file may have one more ending, as in plan.sto.large. static/files.js knows these kinds too.
 _TEXT = re.compile(
     r".+\.(toml|csv|tsv|txt|json|(core?|s?mps|time?|sto|stoch?|sce)(\.(?!py)\w+)?)(\.gz)?", re.IGNORECASE
 )
@@ -24,23 +24,8 @@ _ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _DAMAGED = (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
 
 
-def inner_path(text: str, what: str) -> str:
-    """The usual spelling of a path that stays inside the folder that it starts from."""
-    path = PurePosixPath(text)
-    if len(path.parts) > 8 or not all(_PART.fullmatch(part) and len(part.encode()) <= 200 for part in path.parts):
-        raise InputError(
-            f"{what} is {text[:200]!r}, which is no plain path inside the study's folder. Use letters, digits and "
-            "simple punctuation, with no '..' and no '/' at the start."
-        )
-    return str(path)
-
-
 def is_data(name: str) -> bool:
     return name.lower().endswith(_WORKBOOKS) or _TEXT.fullmatch(name) is not None
-
-
-def stored_names(folder: Path) -> list[str]:
-    return sorted(str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file())
 
 
 def store(files: Sequence[tuple[str, BinaryIO]], folder: Path, limits: Limits) -> dict[str, str]:
@@ -51,6 +36,8 @@ def store(files: Sequence[tuple[str, BinaryIO]], folder: Path, limits: Limits) -
     for given, content in files:
         path = folder / (name := inner_path(given, "A file's name"))
         try:
+            if path.is_dir():  # which Windows would call a lack of permission
+                raise FileExistsError
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("xb") as file:
                 shutil.copyfileobj(content, file)

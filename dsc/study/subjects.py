@@ -68,7 +68,7 @@ def subject_of(
     ids = {each.id: each for each in record.candidates}
     if isinstance(design, str) and (design in ids or not Path(design).suffix):
         design, candidate = None, design
-    chosen = None if design is not None else _chosen(record, ids, candidate)
+    chosen = None if design is not None else chosen_candidate(record, candidate)
     opened = reopened(folder, study or getattr(target, "_study", None), {} if chosen is None else chosen.policy)
     opened = _changed(opened, changes, held_out) if changes or held_out else opened
     if chosen is None:
@@ -90,7 +90,8 @@ def _changed(target: Target | Study, changes: Mapping[str, Any], held_out: bool)
     return study.held_out(study.spec.scenarios.seed, MOST_SCENARIOS) if held_out else study
 
 
-def _chosen(record: RunRecord, ids: dict[str, CandidateRecord], candidate: str | None) -> CandidateRecord:
+def chosen_candidate(record: RunRecord, candidate: str | None) -> CandidateRecord:
+    ids = {each.id: each for each in record.candidates}
     if candidate is None and not (candidate := next(iter(assess(record).shortlist), None)):
         raise InputError(f"The run has no short list. Name a design with --candidate: {listed(ids) or 'it has none'}.")
     if candidate not in ids:

@@ -164,6 +164,18 @@ REFUSALS = {
     "packed index": (SMPS | {"a.SMPS.gz": gzip.compress("/outside/a.cor".encode("utf-16"))}, AWAY),
     "name above": ({"../study.toml": ""}, AWAY),
     "absolute name": ({"/outside/study.toml": ""}, AWAY),
+    "name above on Windows": ({"a\\..\\..\\study.toml": ""}, AWAY),
+    "name on a drive": ({"C:study.toml": ""}, AWAY),
+    "hidden name": ({"data/.a.csv": ""}, AWAY),
+    "name at home": ({"~/a.csv": ""}, AWAY),
+    "name shown reversed": ({"a\u202eyp.csv": ""}, AWAY),
+    "table with a control character": (study(scenarios='file = "a\\u0085b.csv"'), AWAY),
+    "table above, with a namesake": (study(scenarios='file = "../a.csv"') | {"a.csv": ""}, AWAY),
+    "one file for two tables": (study(scenarios='file = ["x/a.csv", "y/a.csv"]') | {"a.csv": ""}, "was not uploaded"),
+    "a table for another": (study(scenarios='file = ["x/a.csv", "a.csv"]') | {"a.csv": ""}, "'x/a.csv', which was not"),
+    "table of another folder": (study(scenarios='file = "x/a.csv"') | {"y/a.csv": ""}, "was not uploaded"),
+    "table inside a file": (study(scenarios='file = "b.csv/a.csv"') | {"a.csv": "", "b.csv": ""}, "was not uploaded"),
+    "option behind a mark": (with_option('data = "\u0301/outside"'), TEXT),
     "long name": ({f"{'é' * 150}.toml": ""}, AWAY),
     "name of a folder": ({"a.csv": "", "a.csv/b.csv": ""}, "used twice"),
     "archive": ({"study.zip": packed("")}, "is an archive"),
@@ -217,6 +229,7 @@ def test_an_upload_is_refused_and_leaves_nothing(refuser, case):
         (study(), {"study": "../study.toml"}, AWAY),
         (study(), {"scenario_file": "../../../token"}, AWAY),
         (study() | {"a.csv": ""}, {"scenario_file": ["a.csv", "../b.csv"]}, AWAY),
+        (study() | {"a.xlsx": ""}, {"scenario_file": "a.xlsx#\\..\\..\\b"}, AWAY),
         (study(), {"option": "data=/outside"}, TEXT),
     ],
 )
@@ -268,6 +281,8 @@ def admitted(tmp_path, files, **settings):
 def test_uploaded_code_runs_only_where_it_is_allowed(tmp_path):
     files = study(source="model.py") | {"model.py": NEWSVENDOR}
     assert admitted(tmp_path, files).spec.model.source == str(EXAMPLES / "newsvendor/model.py")
+    from_windows = files | {"model.py": NEWSVENDOR.replace("\n", "\r\n")}
+    assert admitted(tmp_path, from_windows).spec.model.source == str(EXAMPLES / "newsvendor/model.py")
     assert admitted(tmp_path, files, allow_code=True).spec.model.source == str(tmp_path / "uploads/model.py")
 
 
@@ -278,7 +293,9 @@ def test_a_changed_table_of_a_servers_model_is_not_ignored(tmp_path):
         admitted(tmp_path, files | {"data/sales.csv": "other"})
 
 
-@pytest.mark.parametrize("value", ["north", "-1.5e-3", "[1, .5]", "3 3", "data/high-demand.csv", "São Paulo"])
+@pytest.mark.parametrize(
+    "value", ["north", "-1.5e-3", "[1, .5]", "3 3", "data/high-demand.csv", "São Paulo", "डेटा/माँग.csv", "Sa\u0303o"]
+)
 def test_plain_options_pass(tmp_path, models, value):
     assert admitted(tmp_path, with_option(f'data = "{value}"'), models=models).spec.model.options == {"data": value}
 

@@ -36,7 +36,8 @@ def models(tmp_path_factory):
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, models):
     root = tmp_path_factory.mktemp("root")
-    with dask_scheduler() as scheduler, serving(root, "--models", models, "--scheduler", scheduler) as server:
+    flags = ("--models", models, "--max-time", 3600, "--max-memory", 8000)
+    with dask_scheduler() as scheduler, serving(root, *flags, "--scheduler", scheduler) as server:
         yield server
 
 
@@ -75,6 +76,7 @@ def test_questions_about_a_study_are_answered_as_on_a_laptop(server, finished):
     risks = server.client.get(f"{path}/risks").json()
     assert [row["scenario"] for row in risks["worst"]] == list(here.worst().index)
     assert "no scenario 's99'" in server.client.get(f"{path}/inside?scenario=s99").json()["error"]
+    assert "no candidate 'd99'" in server.client.get(f"{path}/risks?candidate=d99").json()["error"]
     book = openpyxl.load_workbook(io.BytesIO(server.client.get(f"{path}/files/results.xlsx").content))
     assert book["designs"]["B2"].value == here.designs.iloc[0, 0]
 
@@ -151,6 +153,7 @@ def test_a_planner_signs_in_submits_watches_filters_and_downloads(server, models
         page.keyboard.press("Enter")
         page.get_by_role("link", name="New study").press("Enter")
         page.get_by_label("Example", exact=True).select_option("newsvendor")
+        expect(page.get_by_text("A study that passes 3,600 s or 8,000 MB of memory is stopped")).to_be_visible()
         page.get_by_label("An example").press("ArrowRight")
         page.get_by_label("Files", exact=True).set_input_files(tmp_path / "study.toml")
         page.get_by_role("button", name="Start the study").press("Enter")

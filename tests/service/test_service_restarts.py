@@ -9,17 +9,10 @@ from ipaddress import ip_address
 import psutil
 import pytest
 from commands import EXAMPLES, dask_scheduler, dsc_inline
-from served import MODELS, SWEEP, accepted, serving, study_text, submit, until, write_files
+from served import MODELS, SWEEP, accepted, alive, serving, study_text, submit, until, write_files
 
 import dsc
 from dsc.service.ledger import Ledger
-
-
-def alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_three_studies_outlive_a_killed_server(tmp_path):

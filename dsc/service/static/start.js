@@ -1,5 +1,6 @@
 import { ask } from "./api.js";
 import { alertBox, attempt, field, h, heading, redraw } from "./dom.js";
+import { filePicker } from "./files.js";
 import { whole } from "./words.js";
 
 function exampleChoice({ examples }) {
@@ -13,31 +14,33 @@ function exampleChoice({ examples }) {
   return h("fieldset", {}, field("Example", choice), about);
 }
 
-function uploadChoice({ models, allow_code, limits }) {
-  const kinds = allow_code ? "A study file (.toml) with its model and tables" : "A study file (.toml) with its tables";
+function uploadChoice({ models }, picker) {
   return h("fieldset", { hidden: true, disabled: true },
-    field("Files", h("input", { id: "files", name: "files", type: "file", multiple: true, required: true }),
-      `${kinds}, or SMPS files. Choose them all at once, up to ${whole(limits.upload_mb)} MB.`),
+    picker.element,
     h("details", {},
       h("summary", {}, "Models on this server"),
       h("p", {}, "In the study file, give one of these as ", h("code", {}, "source"), " under ", h("code", {}, "[model]"), "."),
       h("pre", {}, models.join("\n"))));
 }
 
-function content(form, limits) {
+function content(form, picker) {
   const body = new FormData();
-  let bytes = 0;
   for (const [name, value] of new FormData(form)) {
     if (name === "options") value.split("\n").filter((line) => line.trim()).forEach((line) => body.append("option", line.trim()));
     else if (name !== "from" && value !== "") body.append(name, value);
-    bytes += value.size ?? 0;
   }
-  if (bytes > limits.upload_mb * 1e6) throw new Error(`The files exceed this server's limit of ${whole(limits.upload_mb)} MB.`);
+  if (form.elements.from.value === "upload") picker.addTo(body);
   return body;
 }
 
+function allowance({ seconds, memory_mb }) {
+  const limits = [seconds && `${whole(seconds)} s`, memory_mb && `${whole(memory_mb)} MB of memory`].filter(Boolean);
+  return limits.length > 0 && h("p", { class: "muted" }, `A study that passes ${limits.join(" or ")} is stopped with its work saved, and can be resumed.`);
+}
+
 function startForm(offer) {
-  const sources = { example: exampleChoice(offer), upload: uploadChoice(offer) };
+  const picker = filePicker(offer);
+  const sources = { example: exampleChoice(offer), upload: uploadChoice(offer, picker) };
   const button = h("button", { class: "primary" }, "Start the study");
   const alert = alertBox();
   const busy = h("span", { class: "muted", role: "status" });
@@ -51,7 +54,7 @@ function startForm(offer) {
     event.preventDefault();
     key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
     attempt(button, alert, async () => {
-      const body = content(form, offer.limits);
+      const body = content(form, picker);
       busy.textContent = "Checking the study…";
       const study = await ask("studies", { method: "POST", body, headers: { "Idempotency-Key": key } })
         .finally(() => (busy.textContent = ""));
@@ -71,6 +74,7 @@ function startForm(offer) {
       field("Scenarios", number("scenarios", 1, offer.limits.scenarios), "More give finer risk curves, and take longer."),
       field("Seed", number("seed", 0), "Another seed draws other scenarios.")),
     field("Model options", h("textarea", { id: "options", name: "options", rows: 2, spellcheck: "false" }), "One on each line, written as name = value."),
+    allowance(offer.limits),
     alert,
     h("div", { class: "row" }, button, busy));
   return form;

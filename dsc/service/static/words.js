@@ -1,6 +1,6 @@
 import { h } from "./dom.js";
 
-const STATES = { queued: "Waiting", running: "Running", stopping: "Stopping", done: "Done", stopped: "Cancelled", failed: "Failed" };
+const STATES = { queued: "Waiting", running: "Running", stopping: "Stopping", done: "Done", stopped: "Stopped", failed: "Failed" };
 
 export const badge = (state) => h("span", { class: `badge ${state}` }, STATES[state]);
 export const isLive = (study) => ["queued", "running", "stopping"].includes(study.state);

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 import uvicorn
 from commands import DSC, EXAMPLES
 
@@ -80,7 +81,7 @@ def until(condition):
     deadline = time.monotonic() + 240
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never came to pass"
-        time.sleep(0.2)
+        time.sleep(0.1)
     return result
 
 
@@ -96,10 +97,34 @@ def idle_app(root, **settings):
         try:
             with client_of(url, TOKEN) as client:
                 client.app, client.root, client.origin = app, root, url
+                client.ledger, client.settings = ledger, settings
                 yield client
         finally:
             server.should_exit = True
             thread.join()
+
+
+@contextmanager
+def signed_in(browser, url, token=TOKEN):
+    with browser.new_context() as context:
+        page = context.new_page()
+        page.set_default_timeout(120_000)
+        page.goto(url)
+        page.get_by_label("Token").fill(token)
+        page.keyboard.press("Enter")
+        yield page
+
+
+def swept(client, id):
+    """Whether the four solves of SWEEP have ended."""
+    return "".join(client.get(f"studies/{id}/progress").json()["log"]).count(": optimal in") == 4
+
+
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def client_of(url, token, verify=False):
