@@ -9,8 +9,10 @@ from typing import Any
 from dsc import solvers
 from dsc.arrays import Sense
 from dsc.errors import listed
+from dsc.execution import meeting
 from dsc.execution.budget import Budget, stop_on_signals
 from dsc.execution.clusters import open_executor
+from dsc.model.problem import Problem
 from dsc.model.process import Unlisted, leaves
 from dsc.search.idle_settings import warn_of_solve
 from dsc.solvers.methods.rolling import shown_steps
@@ -19,7 +21,7 @@ from dsc.solvers.result import Context, Status
 from dsc.study.checkpoint import CheckpointFile
 from dsc.study.inputs import problem_hash
 from dsc.study.progress import current_progress, log
-from dsc.study.target import ScenarioTable, Target, open_study
+from dsc.study.target import ScenarioTable, Study, Target, open_study
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +59,7 @@ class Solution:
         return as_html(facts.items(), (pair for pair in self.first_stage.items() if pair[1]), message=self.message)
 
 
+@meeting.one_call()
 def solve(
     target: Target,
     *,
@@ -81,7 +84,7 @@ def solve(
 ) -> Solution:
     """Solves one stochastic program. Arguments left as None keep the study file's values.
 
-    `scheduler` is an address or a `distributed.Client`.
+    `scheduler` is an address, a scheduler file, a Dask cluster or its client.
     With `nominal`, the uncertain data keep the values that the model was written with.
     With `checkpoint`, a decomposition or the rolling horizon keeps its state in that file and goes on from it.
     """
@@ -104,7 +107,7 @@ def solve(
         cvar_weight=cvar_weight,
         cvar_tail=cvar_tail,
     )
-    problem, settings = study.source.nominal() if nominal else study.source.problem(), study.spec.solve
+    problem, settings = _problem(study, nominal, checkpoint), study.spec.solve
     goal = study.brief().goal() if settings.objective is not None or settings.bounds else None
     program, choice, progress = problem.program, choose(problem, settings, goal), current_progress()
     sign = program.sign if goal is None else goal.sign
@@ -160,4 +163,19 @@ def solve(
         },
         steps=shown_steps(result, sign),
         interval=sorted(sign * end + 0.0 for end in result.interval) if result.interval else None,
+    )
+
+
+def _problem(study: Study, nominal: bool, checkpoint: str | Path | None) -> Problem:
+    """Where progressive hedging is asked for, this is also where the ranks of mpiexec or srun meet."""
+    settings = study.spec.solve
+
+    def build() -> Problem:
+        return study.source.nominal() if nominal else study.source.problem()
+
+    if (settings.method != "ph" and settings.ranks is None) or not meeting.has_company():
+        return build()
+    call = f"{study.folder.resolve()} {study.spec!r} {nominal} {checkpoint}"
+    return meeting.meet(
+        build, lambda built: f"{problem_hash(built)} {settings!r} {checkpoint}", call, settings.time_limit
     )

@@ -53,11 +53,9 @@ def main() -> None:
     atexit.register(gc.freeze)
     arguments = [argument for argument in sys.argv[1:] if argument != "--traceback"]
     if launched_rank():
-        # Started on several ranks, dsc speaks from the first alone, and only a solve has work for the others.
-        if arguments[:1] != ["solve"]:
-            return
-        logging.disable(logging.WARNING)
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        from dsc.execution.meeting import on_becoming_spare
+
+        on_becoming_spare.append(_fall_silent)
     try:
         # Left to itself, Typer prints a usage error and exits, with no JSON.
         sys.exit(app(arguments, prog_name="dsc", standalone_mode="--json" not in arguments))
@@ -71,6 +69,12 @@ def main() -> None:
 
             typer.echo(json.dumps({"error": message}))
         sys.exit(status)
+
+
+def _fall_silent() -> None:
+    """Ranks that have joined speak through the first. A task farm's tasks each speak for themselves."""
+    logging.disable(logging.WARNING)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 def _explained(error: Exception) -> tuple[Exit, str]:

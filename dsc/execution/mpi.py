@@ -1,5 +1,6 @@
-"""Starting MPI ranks, or noticing that this process is one. Nothing here initialises MPI."""
+"""Starting MPI ranks, or noticing that this process is one. Only `start_mpi` initialises MPI."""
 
+import atexit
 import base64
 import os
 import pickle
@@ -8,6 +9,7 @@ import re
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -18,9 +20,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from textwrap import shorten
 from typing import Any
 
 from dsc.errors import InputError
+from dsc.portable import apart_from_terminal, take_stdin
 
 # What each kind of launcher calls a process's rank and the job's size. A batch script has no SLURM_STEP_NUM_TASKS.
 _RANK_AND_SIZE = (
@@ -30,26 +34,24 @@ _RANK_AND_SIZE = (
 )
 _OUTER_JOB = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "HYDI_", "MPI_LOCALRANKID", "MPI_LOCALNRANKS", "MPI4PY_RC_")
 _RANK_SETTINGS = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "SLURM_KILL_BAD_EXIT": "1"}
-_ONE_MACHINE = {
-    "UCX_TLS": "self,sm",
-    "FI_TCP_IFACE": "lo",
-    "FI_SOCKETS_IFACE": "lo",
-    "OMPI_MCA_btl": "^tcp",
-    "OMPI_MCA_oob_tcp_if_include": "lo",
-}
 # Run apart: once mpi4py is imported without initialising MPI, importing mpi-sppy aborts the process.
 _PROBE = """
-import mpi4py, pathlib
+import contextlib, ctypes, mpi4py, os
 mpi4py.rc.initialize = False
 from mpi4py import MPI
 print(MPI.get_vendor()[0])
-maps = pathlib.Path("/proc/self/maps")
-lines = maps.read_text().splitlines() if maps.exists() else []
-print(next((line[line.index("/"):] for line in lines if "/libmpi" in line), ""))
+found = (ctypes.c_char_p * 4)()  # a Dl_info, which begins with the file's name
+with contextlib.suppress(AttributeError, TypeError):  # Windows has no dladdr
+    ctypes.CDLL(None).dladdr(ctypes.CDLL(MPI.__file__).MPI_Init, found)
+print(os.path.realpath(os.fsdecode(found[0])) if found[0] else "")
 """
+_INITIALISE = "MPI4PY_RC_INITIALIZE"
 _MARK = b"dsc-message:"
 _PAYLOAD = "payload"
 _PATIENCE = 2.0
+_AS_ROOT = (
+    "Run dsc as another user, or accept the risk and set OMPI_ALLOW_RUN_AS_ROOT=1 and OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1."
+)
 
 
 def _placement() -> tuple[int, int] | None:
@@ -64,10 +66,33 @@ def launched_rank() -> int | None:
     return None if (placement := _placement()) is None else placement[0]
 
 
-def joinable() -> bool:
-    """Whether other ranks are running this same call. A Dask worker's threads run calls of their own."""
-    placement = _placement()
-    return placement is not None and placement[1] > 1 and threading.current_thread() is threading.main_thread()
+def launched_size() -> int:
+    """How many processes mpiexec or srun started, if it started this one."""
+    return 1 if (placement := _placement()) is None else placement[1]
+
+
+def load_mpi() -> Any:
+    """mpi4py's MPI, which this does not initialise."""
+    # Not through mpi4py.rc: once Pyomo is loaded, importing mpi4py imports MPI as well.
+    before, os.environ[_INITIALISE] = os.environ.get(_INITIALISE), "0"
+    try:
+        from mpi4py import MPI
+    finally:
+        del os.environ[_INITIALISE]
+        os.environ.update({} if before is None else {_INITIALISE: before})
+    # Over UCX, MPICH 5.0 sends an address with whatever follows it in memory, and srun's pmi2 rejects one so long.
+    across_nodes = "PMI_JOBID" in os.environ and os.environ.get("SLURM_STEP_NUM_NODES", "1") != "1"
+    if across_nodes and re.search(r"MPICH Device:\s+ch4:ucx.ofi", MPI.Get_library_version()):
+        os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")
+    return MPI
+
+
+def start_mpi() -> Any:
+    """mpi4py's MPI, for a rank that dsc has launched."""
+    mpi = load_mpi()
+    mpi.Init_thread()
+    atexit.register(mpi.Finalize)
+    return mpi
 
 
 @dataclass(frozen=True)
@@ -95,6 +120,8 @@ def find_launcher() -> Launcher | None:
     if vendor == "Open MPI":
         flags = ("--host", "localhost", "--oversubscribe", "--bind-to", "none")
         choices = [(name, *flags) for name in ("mpiexec.openmpi", "mpiexec")]
+    elif sys.platform == "win32":
+        choices = [("mpiexec",)]
     beside = [str(folder / "bin") for folder in Path(path).parents[1:3]]
     for folders in (*beside, str(Path(sys.executable).parent), None):
         for name, *options in choices:
@@ -116,6 +143,10 @@ def _library(_selected: str | None) -> tuple[str, str] | None:
 class RanksEnded(Exception):
     """The ranks have nothing more to say. The message tells how they ended."""
 
+    def __init__(self, cause: str, fix: str = "") -> None:
+        super().__init__(f"{cause} {fix}".strip(" ."))
+        self.cause, self.fix = cause, fix
+
 
 class Ranks:
     """A running job, seen from the process that launched it."""
@@ -135,8 +166,7 @@ class Ranks:
         with stream:
             for line in stream:
                 if _MARK not in line:
-                    if words := line.decode(errors="replace").strip("=- \r\n"):
-                        self._last_words.append(words[:200])
+                    self._last_words.append(line.decode(errors="replace").strip()[:200])
                 elif line.endswith(b".\n"):  # otherwise its writer was killed halfway
                     self._messages.put(line.partition(_MARK)[2][:-2])
 
@@ -150,9 +180,9 @@ class Ranks:
             reader.join(_PATIENCE / 4)
         if not self._messages.empty():
             return self.receive(seconds)
-        said = list(self._last_words)
-        telling = [line for line in said if re.search("error|killed|fault", line, re.IGNORECASE)]
-        raise RanksEnded((telling or said or ["the launcher gave no reason"])[-1])
+        if any("attempt to run as root" in line for line in self._last_words):
+            raise RanksEnded("Open MPI refuses to run as root.", _AS_ROOT)
+        raise RanksEnded(_cause(list(self._last_words)))
 
     def end(self, *, at_once: bool) -> None:
         """Rank 0 exits when its input closes, and the launcher ends the others. Local ones need not wait for that."""
@@ -175,14 +205,37 @@ class Ranks:
         with suppress(subprocess.TimeoutExpired):
             process.wait(0.2)  # the launcher reaps its ranks
         with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
+            if hasattr(os, "killpg"):
+                os.killpg(process.pid, signal.SIGKILL)  # also ranks whose launcher has died
+            process.kill()
         process.stdin.close()
         process.wait()
 
 
+def _cause(said: list[str]) -> str:
+    """The part of a launcher's output that tells why its ranks ended."""
+    text = "\n".join(said)
+    if raised := re.findall(r"^[\w.]+Error: .*", text, re.MULTILINE):
+        return str(raised[-1])
+    # Open MPI puts each complaint between rules: the cause comes first, and pages of advice follow.
+    for complaint in re.findall(r"^-{20,}\n(.+?)\n-{20,}$", text, re.MULTILINE | re.DOTALL):
+        if not complaint.startswith("Primary job"):
+            return shorten(complaint, 300, placeholder=" ...").rstrip(".")
+    lines = [words for line in said if (words := line.strip("=- "))]
+    telling = [line for line in lines if re.search(r"error|killed|\bfault", line, re.IGNORECASE)]
+    return "; ".join(list(dict.fromkeys(telling or lines))[-3:]) or "the launcher gave no reason"
+
+
+def _on_one_machine() -> dict[str, str]:
+    """Settings that keep MPI off the network."""
+    loopback = "lo0" if "lo0" in dict(socket.if_nameindex()).values() else "lo"
+    interfaces = ("FI_TCP_IFACE", "FI_SOCKETS_IFACE", "OMPI_MCA_oob_tcp_if_include")
+    return {"UCX_TLS": "self,sm", "OMPI_MCA_btl": "^tcp"} | dict.fromkeys(interfaces, loopback)
+
+
 def unlink_shared_memory(pid: int) -> None:
     """MPICH removes this file only at an orderly end. Once every rank has mapped it, its name is no longer needed."""
-    with suppress(OSError):
+    with suppress(OSError):  # only Linux has /proc, and /dev/shm
         for path in set(re.findall(r"/dev/shm/mpich_shm_\w+$", Path(f"/proc/{pid}/maps").read_text(), re.MULTILINE)):
             Path(path).unlink(missing_ok=True)
 
@@ -196,14 +249,14 @@ def launch(launcher: Launcher, count: int, module: str, payload: object) -> Iter
         with Path(folder, _PAYLOAD).open("wb") as file:
             pickle.dump(payload, file, pickle.HIGHEST_PROTOCOL)
         inherited = {name: value for name, value in os.environ.items() if not name.startswith(_OUTER_JOB)}
-        local: dict[str, str] = _ONE_MACHINE | {"TMPDIR": folder} if launcher.local else {}
+        local: dict[str, str] = _on_one_machine() | {"TMPDIR": folder} if launcher.local else {}
         process = subprocess.Popen(
             [*launcher.command, "-n", str(count), sys.executable, "-P", "-m", module, folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             env=_RANK_SETTINGS | inherited | local,
-            start_new_session=True,  # Ctrl-C is for the caller, who then ends the ranks
+            **apart_from_terminal(),  # Ctrl-C is for the caller, who then ends the ranks
         )
         ranks = Ranks(process)
         try:
@@ -217,10 +270,11 @@ def meet_parent(folder: str) -> tuple[Any, Callable[[object], None]]:
 
     def leave() -> None:
         shutil.rmtree(folder, ignore_errors=True)
-        os.kill(os.getpid(), signal.SIGKILL)  # every launcher takes this as the end of the job
+        # Every launcher takes this as the end of the job. On Windows, any signal kills.
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
     def leave_with_parent() -> None:
-        while os.read(0, 1):
+        while os.read(from_parent, 1):
             pass
         leave()
 
@@ -231,6 +285,7 @@ def meet_parent(folder: str) -> tuple[Any, Callable[[object], None]]:
         except BrokenPipeError:
             leave()
 
+    from_parent = take_stdin()
     threading.Thread(target=leave_with_parent, daemon=True).start()
     channel = os.fdopen(os.dup(1), "wb")
     with Path(folder, _PAYLOAD).open("rb") as file:

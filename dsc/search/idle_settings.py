@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Sequence
 
-from dsc.execution import mpi
+from dsc.execution import meeting
 from dsc.search import AnySearch
 from dsc.search.operative import Operative
 from dsc.search.per_scenario import PerScenario
@@ -53,7 +53,7 @@ def warn_of_solve(plan: Plan, checkpoint: bool) -> None:
         log.warning(
             "ranks = %d has no effect, as the scenarios have nothing to agree on and are solved at once.", ranks
         )
-    elif mpi.joinable():
+    elif meeting.joined():
         log.warning("ranks = %d has no effect, as dsc joins the ranks that it was started on.", ranks)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dsc.errors import InputError
-from dsc.execution import mpi
+from dsc.execution import meeting
 from dsc.model.problem import Problem
 from dsc.model.process import Unlisted, process_of
 from dsc.solvers.goals.expectations import require_solvable
@@ -166,7 +166,12 @@ def _rounds(name: str, problem: Problem, settings: Settings, goal: Goal | None) 
         if after and not asked and problem.program.integer.any() and _has_many_tiny_scenarios(problem, goal):
             return ((replace(whole, turn=2 * _TURN_WORK), replace(cuts, turn=_TURN_WORK, eager=True)),)
         return (*before, (whole,), *after)
-    if name == "ph" and entries > _SMALL_ENTRIES / 10 and not mpi.joinable() and _is_listable(problem, goal, settings):
+    if (
+        name == "ph"
+        and entries > _SMALL_ENTRIES / 10
+        and not meeting.joined()
+        and _is_listable(problem, goal, settings)
+    ):
         # Hedging's own bound takes a MILP for each bundle in each round, and stays far off.
         return ((Entrant(method_named("dual", prelude=True), prelude=True),), (Entrant(method_named(name)),), *rescue)
     if name not in ("lshaped", "partition", "dual"):

@@ -1,9 +1,11 @@
 """PH on real MPI ranks: launched, joined, killed and resumed."""
 
 import json
-import math
 import os
 import pickle
+import re
+import shutil
+import socket
 import subprocess
 import sys
 import time
@@ -13,9 +15,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from commands import DSC
 from random_programs import draw
 from ways import solve_ph
 
+from dsc.api.doctor.parallel import mpi_ranks
 from dsc.errors import InputError
 from dsc.execution import mpi
 from dsc.execution.budget import Budget
@@ -26,6 +30,7 @@ pytestmark = pytest.mark.timeout(120)
 # Each rank first reads a model the way an mpi-sppy source does, and then solves twice.
 SCRIPT = """
 import json, pickle, sys
+from dsc.execution import meeting
 from dsc.execution.budget import Budget
 from dsc.execution.mpi import launched_rank
 from dsc.model.mpisppy_import import import_serial_mpisppy
@@ -35,12 +40,15 @@ from dsc.solvers.result import Context
 from dsc.solvers.settings import Settings
 
 import_serial_mpisppy()
-problem = pickle.loads(open("problem", "rb").read())
-plan = choose(problem, Settings(method="ph"))
-results = [solve(problem, plan, Context(budget=Budget(0.5)))]
+def together(context):
+    with meeting.one_call():
+        problem = meeting.meet(lambda: pickle.loads(open("problem", "rb").read()), lambda _: "", "", None)
+        return solve(problem, choose(problem, Settings(method="ph")), context())
+
+results = [together(lambda: Context(budget=Budget(0.5)))]
 if sys.argv[1] == "fail":
     finder.Finder.search = lambda self, designs: sys.exit("the finder gave up")
-results.append(solve(problem, plan, Context()))
+results.append(together(Context))
 with open(f"rank{launched_rank()}.json", "w") as file:
     json.dump([[r.status, r.cost, r.bound, r.note] for r in results], file)
 """
@@ -174,10 +182,47 @@ def test_a_launcher_that_is_missing_or_fails_is_reported(launcher, folder, monke
     with pytest.raises(InputError, match="DSC_MPI_LAUNCHER"):
         solve_ph(draw(44).problem(), Context(ranks=3))
     monkeypatch.setenv("DSC_MPI_LAUNCHER", "sh -c 'echo error: no allocation >&2'")
-    result = solve_ph(draw(44).problem(), Context(ranks=3))
-    assert (result.status, result.bound) == ("unknown", -math.inf)
-    assert "no allocation" in result.note
+    result = solve_ph(draw(44).problem(), Context(Gap(0.02), ranks=3))
+    assert result.status == "optimal"
+    assert "one process, as the MPI ranks did not start: error: no allocation" in result.note
     assert not list(folder.iterdir())
+
+
+def test_open_mpis_refusals_are_explained(folder, monkeypatch):
+    if not shutil.which("mpiexec.openmpi"):
+        pytest.skip("Open MPI is not installed")
+    monkeypatch.setenv("MPI4PY_LIBMPI", "libmpi.so.40")
+    for name in ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM"):
+        monkeypatch.delenv(name, raising=False)
+    result, finding = solve_ph(draw(44).problem(), Context(Gap(0.02), ranks=2)), mpi_ranks()
+    assert result.status == "optimal"
+    if os.geteuid():
+        assert (result.note, finding.status) == ("", "ok")
+    else:
+        for told in (result.note, f"{finding.found} {finding.fix}"):
+            assert "refuses to run as root. Run dsc as another user" in told
+            assert "OMPI_ALLOW_RUN_AS_ROOT=1 and OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1" in told
+
+
+def test_a_rank_that_fails_in_the_model_ends_the_job_with_its_error(launcher, shared, folder):
+    study = shared / "cases/clusters/mpi-rank-fails/study.toml"
+    command = [*launcher.command, "-n", "2", DSC, "solve", study, "--method", "ph", "--json"]
+    job = subprocess.run(command, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=100)
+    assert job.returncode == 2, job.stderr
+    assert re.match("MPI rank 1 failed.*prices.csv", json.loads(job.stdout)["error"], re.DOTALL)
+
+
+def test_ranks_are_launched_and_ended_without_what_only_linux_has(launcher, folder, monkeypatch):
+    monkeypatch.setattr(socket, "if_nameindex", lambda: [(1, "lo0"), (2, "en0")])
+    echo = mpi.Launcher(("sh", "-c", 'echo "error: $FI_TCP_IFACE $OMPI_MCA_oob_tcp_if_include"'), local=True)
+    with mpi.launch(echo, 2, "unused", None) as ranks, pytest.raises(mpi.RanksEnded, match="error: lo0 lo0"):
+        while True:
+            ranks.receive(0.05)
+    with monkeypatch.context() as windows:
+        windows.delattr(os, "killpg")
+        with mpi.launch(mpi.Launcher(("sh", "-c", "exec sleep 100"), local=True), 2, "unused", None):
+            (sleeper,) = [child for child in psutil.Process().children() if child.cwd() == str(folder)]
+    assert not still_running([sleeper])
 
 
 @pytest.mark.parametrize(

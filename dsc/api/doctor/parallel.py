@@ -12,7 +12,7 @@ from dsc.execution.clusters import prepare_cluster
 from dsc.execution.slurm.commands import SlurmError, call
 
 _PATIENCE = 60
-_SLURM_COMMANDS = ("sbatch", "srun", "squeue", "scancel", "scontrol")
+_SLURM_COMMANDS = ("sbatch", "srun", "squeue", "sinfo", "scancel", "scontrol")
 _OLDEST_SLURM = (22, 5)  # from which overlapping steps share memory as well as CPUs
 _MATCH = "Set DSC_MPI_LAUNCHER to the library's own mpiexec, or to srun with the --mpi that it was built for."
 
@@ -30,7 +30,7 @@ def mpi_ranks() -> Finding:
             while answer is None and budget.remaining:
                 answer = ranks.receive(0.1)
         except mpi.RanksEnded as ending:
-            return Finding("fault", f"{program} could not start two ranks: {ending}", _MATCH)
+            return Finding("fault", f"{program} could not start two ranks: {ending.cause}", ending.fix or _MATCH)
     if answer is None:
         return Finding("fault", f"The ranks of {program} did not answer in {_PATIENCE} s.", _MATCH)
     library, size, threaded = answer

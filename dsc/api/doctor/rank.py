@@ -2,17 +2,16 @@
 
 import sys
 
-from dsc.execution.mpi import launched_rank, meet_parent
+from dsc.execution.mpi import launched_rank, meet_parent, start_mpi
 
 
 def main(folder: str) -> None:
-    from mpi4py import MPI
-
-    size = MPI.COMM_WORLD.allreduce(1)
-    if MPI.COMM_WORLD.rank == 0 and not launched_rank():
-        vendor, release = MPI.get_vendor()
+    mpi = start_mpi()
+    size = mpi.COMM_WORLD.allreduce(1)
+    if mpi.COMM_WORLD.rank == 0 and not launched_rank():
+        vendor, release = mpi.get_vendor()
         _, send = meet_parent(folder)
-        send((f"{vendor} {'.'.join(map(str, release))}", size, MPI.Query_thread() >= MPI.THREAD_MULTIPLE))
+        send((f"{vendor} {'.'.join(map(str, release))}", size, mpi.Query_thread() >= mpi.THREAD_MULTIPLE))
 
 
 if __name__ == "__main__":

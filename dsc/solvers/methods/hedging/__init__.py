@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from dsc.arrays import Floats
-from dsc.execution import mpi
+from dsc.execution import meeting, mpi
 from dsc.execution.budget import OutOfTime
 from dsc.model.problem import Problem
 from dsc.solvers.goals.goal import Goal
@@ -15,11 +15,12 @@ from dsc.solvers.methods.hedging.finder import Finder
 from dsc.solvers.methods.hedging.lagrangian import Lagrangian
 from dsc.solvers.methods.hedging.ledger import Interruption, Ledger
 from dsc.solvers.methods.hedging.progressive import Hedging
-from dsc.solvers.methods.hedging.team import Orders, Team
+from dsc.solvers.methods.hedging.team import Orders, Started, Team
 from dsc.solvers.result import Context
 from dsc.solvers.scaling.lens import Lens
 
 _DEFAULT_RANKS = 3
+_MISMATCH = "the launcher does not match the MPI library. Set DSC_MPI_LAUNCHER to one that does"
 
 
 class ProgressiveHedging(Method):
@@ -51,8 +52,11 @@ class ProgressiveHedging(Method):
         ledger = Ledger(context, convex=not problem.program.integer.any())
         bare = problem.with_program(replace(problem.program, outcomes={}))
         orders = Orders(bare, context.gap, context.solver, context.resume)
-        if mpi.joinable():
+        if meeting.joined():
             return _join(orders, context, ledger)
+        if reason := meeting.why_apart():
+            ledger.remark(f"This process ran alone, as {reason}.")
+            return _alone(orders, context, ledger)
         count = context.ranks or _DEFAULT_RANKS
         if count == 1 or ledger.finished:
             return _alone(orders, context, ledger)
@@ -61,36 +65,39 @@ class ProgressiveHedging(Method):
                 "It ran in one process, as no MPI library with an mpiexec was found (the extra `mpich` has one)."
             )
             return _alone(orders, context, ledger)
-        return _launch(launcher, count, orders, ledger)
+        return _launch(launcher, count, orders, context, ledger)
 
 
-def _launch(launcher: mpi.Launcher, count: int, orders: Orders, ledger: Ledger) -> Steps:
+def _launch(launcher: mpi.Launcher, count: int, orders: Orders, context: Context, ledger: Ledger) -> Steps:
+    started, obstacle = False, ""
     with mpi.launch(launcher, count, f"{__name__}.rank", orders) as ranks:
         try:
-            while not ledger.finished:
-                if (news := ranks.receive(0.05)) is not None:
+            while not ledger.finished and not obstacle:
+                if isinstance(news := ranks.receive(0.05), Started):
+                    started, obstacle = True, _MISMATCH * (news.ranks == 1)
+                elif news is not None:
                     ledger.take(news)
                     yield ledger.progress()
         except mpi.RanksEnded as ending:
-            ledger.take(Interruption(f"An MPI rank was killed or exited ({ending})."))
-        yield ledger.progress()
+            if started:
+                ledger.take(Interruption(f"An MPI rank was killed or exited ({ending})."))
+            else:
+                obstacle = str(ending)
+        if not obstacle:
+            yield ledger.progress()
+            return
+    ledger.remark(f"It ran in one process, as the MPI ranks did not start: {obstacle}.")
+    yield from _alone(orders, context, ledger)
 
 
 def _join(orders: Orders, context: Context, ledger: Ledger) -> Steps:
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        size = 1
-    else:
-        size = MPI.COMM_WORLD.size
-    if size == 1:
-        ledger.remark("Each process ran alone, as no MPI library matches the launcher (srun may need --mpi=pmi2).")
-        return _alone(orders, context, ledger)
+    from mpi4py import MPI
+
     from dsc.solvers.methods.hedging.crew import take_part
 
-    if context.ranks not in (None, size):
+    if context.ranks not in (None, size := MPI.COMM_WORLD.size):
         ledger.remark(f"It ran on the {size} ranks that it was launched on, not {context.ranks}.")
-    return take_part(orders, ledger, context.budget)
+    return take_part(orders, ledger, context.budget, joined=True)
 
 
 def _alone(orders: Orders, context: Context, ledger: Ledger) -> Steps:

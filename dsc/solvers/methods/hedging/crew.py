@@ -24,12 +24,13 @@ from dsc.execution.mpi import unlink_shared_memory
 from dsc.solvers.method import Progress, Steps
 from dsc.solvers.methods.hedging.ledger import Interruption, Listener
 from dsc.solvers.methods.hedging.team import Orders
-from dsc.solvers.methods.hedging.wheel import spin, wait_for
+from dsc.solvers.methods.hedging.wheel import spin
 
 _POLL_SECONDS = 0.002
 _PULSE_SECONDS = 1.0
 _SILENCE_SECONDS = 15.0  # srun lets a job run on when one of its ranks has died
 _GRACE_SECONDS = 3.0
+_ARRIVAL_SECONDS = 120.0  # for ranks that have met to load mpi-sppy, which a cold file system makes slow
 
 
 class Signal(Enum):
@@ -106,11 +107,17 @@ class Worker(threading.Thread):
         return [self._news.get() for _ in range(self._news.qsize())]
 
 
-def take_part(orders: Orders | None, listener: Listener, budget: Budget) -> Steps:
+def take_part(orders: Orders | None, listener: Listener, budget: Budget, *, joined: bool = False) -> Steps:
     """Called on every rank, and ends with the same on each. Only rank 0's orders and listener are used."""
     if MPI.Query_thread() < MPI.THREAD_MULTIPLE:
         raise InputError("This MPI library was started without MPI_THREAD_MULTIPLE. Enable it, or give --ranks 1.")
-    wait_for(MPI.COMM_WORLD.Ibarrier())
+    if not _all_arrive(budget, _ARRIVAL_SECONDS if joined else math.inf):
+        atexit.register(_abort, Exit.PARTIAL)
+        listener.take(
+            Interruption("" if budget.stopped else "An MPI rank ended or stood still before the solve began.")
+        )
+        yield listener.progress()
+        return
     unlink_shared_memory(os.getpid())
     world, mail = MPI.COMM_WORLD.Dup(), MPI.COMM_WORLD.Dup()
     orders = world.bcast(orders)
@@ -136,6 +143,16 @@ def take_part(orders: Orders | None, listener: Listener, budget: Budget) -> Step
             solved = orders.gap.closed(farewell.outcome.cost, farewell.outcome.bound)
             atexit.register(_abort, Exit.DONE if solved else Exit.PARTIAL)
     yield listener.progress() if MPI.COMM_WORLD.rank == 0 else farewell.outcome
+
+
+def _all_arrive(budget: Budget, patience: float) -> bool:
+    barrier = MPI.COMM_WORLD.Ibarrier()
+    deadline = time.monotonic() + min(patience, max(budget.remaining, _SILENCE_SECONDS))
+    while not barrier.Test():
+        if budget.stopped or time.monotonic() > deadline:
+            return False
+        time.sleep(_POLL_SECONDS)
+    return True
 
 
 def _lead(post: Post, worker: Worker, listener: Listener) -> Steps:

@@ -9,9 +9,9 @@ from importlib import import_module
 from types import ModuleType
 
 from dsc.execution.budget import Budget
-from dsc.execution.mpi import launched_rank, meet_parent
+from dsc.execution.mpi import launched_rank, meet_parent, start_mpi
 from dsc.solvers.method import Progress
-from dsc.solvers.methods.hedging.ledger import Interruption
+from dsc.solvers.methods.hedging.team import Started
 
 
 @dataclass
@@ -39,10 +39,8 @@ def main(folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # how a launcher ends the other ranks when one dies
     orders, send = (None, lambda news: None) if launched_rank() else meet_parent(folder)
     os.dup2(2, 1)  # whatever a solver prints stays out of the messages
-    from mpi4py import MPI
-
-    if MPI.COMM_WORLD.size == 1:
-        send(Interruption("The launcher does not match the MPI library. Set DSC_MPI_LAUNCHER to one that does."))
+    send(Started(size := start_mpi().COMM_WORLD.size))
+    if size == 1:
         return
     _import_pyomo_quickly()
     from dsc.solvers.methods.hedging.crew import take_part

@@ -22,6 +22,13 @@ class Orders:
     resume: State | None
 
 
+@dataclass(frozen=True)
+class Started:
+    """The first message from ranks that dsc launched."""
+
+    ranks: int
+
+
 @dataclass(frozen=True, eq=False)
 class Team:
     """Every member takes the same steps on the same numbers, and they differ only inside `share`."""
