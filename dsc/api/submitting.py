@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dsc.errors import InputError
-from dsc.execution.slurm.commands import sbatch
+from dsc.execution.slurm.commands import require_unix, sbatch
 from dsc.execution.slurm.profile import Profile
 from dsc.execution.slurm.script import job_name, job_script
 from dsc.execution.slurm.ticket import LOG_NAME, Ticket, clear_remains, live_job
@@ -41,6 +41,7 @@ def submit(
 
     `profile` is a TOML file or its content. With `dry_run`, nothing is queued or written.
     """
+    require_unix()
     tables = scenario_file if isinstance(scenario_file, list | tuple) else [scenario_file]
     if not isinstance(study, str | PathLike) or not all(isinstance(table, str | PathLike | None) for table in tables):
         raise InputError("A job cannot see this process's objects. Give the study and its scenarios as files.")

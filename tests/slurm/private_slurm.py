@@ -1,4 +1,4 @@
-"""A real Slurm of one node, on loopback, that keeps everything in a folder of its own."""
+"""A real Slurm that keeps everything in a folder of its own: one node on loopback, or on `separate_nodes`."""
 
 import getpass
 import os
@@ -10,10 +10,11 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import pytest
+
 CONFIGURATION = """\
 ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+{network}
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
 SlurmUser={user}
@@ -33,10 +34,11 @@ SlurmdParameters=config_overrides
 MailProg=/bin/true
 PlugStackConfig={folder}/plugstack.conf
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
-NodeName={host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=4000
+SlurmdPidFile={folder}/slurmd-%n.pid
+NodeName=DEFAULT CPUs=8 RealMemory=4000 Features=fast
+{nodes}
 PartitionName=main Nodes=ALL Default=YES State=UP
 PartitionName=closed Nodes=ALL State=DOWN
 """
@@ -44,6 +46,13 @@ PartitionName=closed Nodes=ALL State=DOWN
 
 def daemon(name):
     return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
+
+
+class ThisMachine:
+    name, address = socket.gethostname().partition(".")[0], "127.0.0.1"
+
+    def command(self, *words):
+        return list(words)
 
 
 def until(condition, seconds=180):
@@ -61,11 +70,12 @@ def free_ports():
 
 
 class Slurm:
-    def __init__(self, configuration):
-        self.configuration = configuration
+    def __init__(self, configuration, login):
+        self.configuration, self._login = configuration, login
 
     def __call__(self, *command):
         environment = os.environ | {"SLURM_CONF": str(self.configuration)}
+        command = self._login.command(*command)
         return subprocess.run(command, env=environment, capture_output=True, text=True).stdout.strip()
 
     def live_jobs(self):
@@ -78,30 +88,42 @@ class Slurm:
 
 
 @contextmanager
-def private_slurm():
+def private_slurm(separate=()):
+    if not all(map(daemon, ("munged", "slurmctld", "slurmd", "sbatch"))):
+        pytest.skip("Slurm is not installed")
+    nodes = separate or [ThisMachine()]
+    head = nodes[0]
     with ExitStack() as stack:
         # Not pytest's folder: the path of a Unix socket must be short.
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="slurm-")))
-        slurm = Slurm(folder / "slurm.conf")
+        slurm = Slurm(folder / "slurm.conf", head)
 
-        def start(name, *arguments):
-            log = stack.enter_context((folder / f"{name}.out").open("w"))
+        def start(node, name, *arguments):
+            log = stack.enter_context((folder / f"{name}-{node.name}.out").open("w"))
             environment = os.environ | {"SLURM_CONF": str(slurm.configuration)}
-            process = subprocess.Popen([daemon(name), *arguments], env=environment, stdout=log, stderr=log, cwd=folder)
+            command = node.command(daemon(name), *arguments)
+            process = subprocess.Popen(command, env=environment, stdout=log, stderr=log, cwd=folder)
             stack.callback(process.wait)
             stack.callback(process.terminate)
 
-        for name in ("state", "spool"):
+        for name in ("state", *(f"spool-{node.name}" for node in nodes)):
             (folder / name).mkdir()
         (folder / "munge.key").write_bytes(os.urandom(1024))
         (folder / "munge.key").chmod(0o400)
-        host, user = socket.gethostname().partition(".")[0], getpass.getuser()
-        slurm.configuration.write_text(CONFIGURATION.format(host=host, user=user, folder=folder, ports=free_ports()))
+        network = f"SlurmctldHost={head.name}({head.address})"
+        network += "" if separate else "\nCommunicationParameters=NoCtldInAddrAny,NoInAddrAny"
+        lines = "\n".join(f"NodeName={node.name} NodeAddr={node.address}" for node in nodes)
+        slurm.configuration.write_text(
+            CONFIGURATION.format(
+                network=network, nodes=lines, user=getpass.getuser(), folder=folder, ports=free_ports()
+            )
+        )
         files = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
-        start("munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files)
+        start(head, "munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files)
         until((folder / "munge.socket").exists, 30)
-        start("slurmctld", "-D")
-        start("slurmd", "-D")
+        start(head, "slurmctld", "-D")
+        for node in nodes:
+            start(node, "slurmd", "-D")
         until(lambda: slurm("sinfo", "--noheader", "--partition=main", "--format=%t") == "idle", 60)
         stack.callback(slurm.clear)
         yield slurm

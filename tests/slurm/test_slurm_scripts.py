@@ -1,7 +1,11 @@
 """Profiles and scripts, which need no Slurm."""
 
+import json
 import os
 import subprocess
+from collections import Counter
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from commands import ROOT, capacity_study, dsc_inline, edit
@@ -9,8 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import dsc
-from dsc.execution.slurm.allocation import allocated_cpus
+from dsc.execution.slurm.allocation import tasks_that_fit
 from dsc.execution.slurm.profile import seconds_in
+from dsc.execution.slurm.roster import Roster
 from dsc.execution.slurm.script import shell_word
 
 AWKWARD = st.text(st.sampled_from("a é'\"\\$`()%#;*~!\n\r\t\x1b\u2028") | st.just("\udcff"))
@@ -76,7 +81,30 @@ def test_a_bad_study_is_refused_before_slurm_is_needed(tmp_path, monkeypatch):
         dsc.submit(study, tmp_path / "out")
 
 
+def test_slurms_commands_refuse_on_windows(tmp_path, monkeypatch):
+    study = capacity_study(tmp_path)
+    (tmp_path / "slurm.json").write_text(json.dumps({"id": "7", "name": "dsc-a", "folder": str(tmp_path)}))
+    monkeypatch.setattr("dsc.execution.slurm.commands.sys", SimpleNamespace(platform="win32"))
+    for command in (("submit", study, "-o", tmp_path / "out", "--dry-run"), ("cancel", tmp_path)):
+        done = dsc_inline(*command)
+        assert (done.status, done.out) == (1, "")
+        assert "do not run on Windows" in done.err
+
+
+def test_the_log_warns_of_missing_workers_while_the_job_runs(monkeypatch):
+    said, clock = [], SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr("dsc.execution.slurm.roster.time", clock)
+    now = 0
+    roster = Roster(said.append, Path("logs"), 4, ["a", "b"])
+    for now, count in ((1, 1), (2, 2), (10, 2), (100, 2), (130, 2), (140, 2)):  # noqa: B007 (the clock reads it)
+        roster.note(Counter(a=count))
+    assert said == [
+        "Workers: 2 of 4 (2 on a).",
+        "Warning: 2 of 4 workers have not come. None is on b. See logs, and check the profile's interface.",
+    ]
+
+
 def test_slurms_short_forms():
-    assert allocated_cpus("72(x2),36") == 180
+    assert [tasks_that_fit("72(x2),36", cpus) for cpus in (1, 5)] == [180, 14 + 14 + 7]
     times = ("5", "5:30", "2:05:30", "1-2", "1-2:05", "1-2:05:30")
     assert [seconds_in(time) for time in times] == [300, 330, 7530, 93_600, 93_900, 93_930]

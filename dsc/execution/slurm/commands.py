@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from dsc.errors import DscError, InputError
 _PATIENCE = 120
 # A user's defaults for these commands would hide jobs, or override what a job relies on.
 _OVERRIDES = (
-    *("SQUEUE_", "SCANCEL_", "SBATCH_JOB_NAME", "SBATCH_OUTPUT", "SBATCH_OPEN_MODE", "SBATCH_SIGNAL"),
+    *("SQUEUE_", "SCANCEL_", "SINFO_", "SBATCH_ERROR", "SBATCH_SIGNAL"),
     *("SBATCH_REQUEUE", "SBATCH_NO_REQUEUE", "SBATCH_WAIT", "SBATCH_ARRAY_INX"),
 )
 _OF_THE_SITE = ("SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT")
@@ -38,7 +39,13 @@ class QueuedJob:
         return self.state not in _OVER
 
 
+def require_unix() -> None:
+    if sys.platform == "win32":
+        raise SlurmError("Slurm's commands do not run on Windows. Use a login node of the cluster.")
+
+
 def call(*command: str, text: str = "", patience: float = _PATIENCE) -> str:
+    require_unix()
     try:
         done = subprocess.run(
             command, input=os.fsencode(text), capture_output=True, env=_environment(), timeout=patience, check=False
@@ -88,4 +95,5 @@ def workers_name(job_id: str) -> str:
 
 
 def cancel_workers(job_id: str) -> None:
+    require_unix()
     call("scancel", "--quiet", f"--user={os.getuid()}", f"--name={workers_name(job_id)}")

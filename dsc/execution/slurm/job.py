@@ -31,7 +31,7 @@ class Layout(Protocol):
         """Whether any worker is connected."""
 
     def tend(self) -> None:
-        """Replaces lost workers, or raises if that is hopeless."""
+        """Logs who has come. Replaces lost workers, or raises if that is hopeless."""
 
     def close(self) -> None: ...
 
@@ -62,12 +62,13 @@ def _say(text: str) -> None:
 def rank_launcher(command: str) -> str:
     """srun may share the workers' CPUs: the worker that waits for its ranks is idle, and its step never ends."""
     program, *options = shlex.split(command)
-    sharing = ["--overlap", "--overcommit", "--cpu-bind=none", "--export=ALL"] if Path(program).name == "srun" else []
-    return shlex.join([program, *sharing, *options])
+    sharing = ["--overlap", "--overcommit", "--cpus-per-task=1", "--cpu-bind=none", "--export=ALL"]
+    return shlex.join([program, *sharing * (Path(program).name == "srun"), *options])
 
 
 def _start_layout(profile: Profile, folder: Path, stack: ExitStack) -> Layout:
     os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "error")
+    os.environ.pop("SLURM_TIMELIMIT", None)  # a user's default for srun, which would cut each step short
     import dask
 
     from dsc.execution.tls import throwaway_credentials
@@ -85,10 +86,10 @@ def _start_layout(profile: Profile, folder: Path, stack: ExitStack) -> Layout:
     if profile.layout == "elastic":
         from dsc.execution.slurm.elastic import Elastic
 
-        return stack.enter_context(closing(Elastic(profile, credentials, logs)))
+        return stack.enter_context(closing(Elastic(profile, credentials, logs, _say)))
     from dsc.execution.slurm.allocation import Allocation
 
-    return stack.enter_context(closing(Allocation(profile, credentials, logs)))
+    return stack.enter_context(closing(Allocation(profile, credentials, logs, _say)))
 
 
 def _supervise(command: list[str], layout: Layout, signals: Signals, save_seconds: float) -> int:

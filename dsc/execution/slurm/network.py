@@ -1,18 +1,24 @@
 """Where a job's scheduler listens."""
 
 import socket
+from collections.abc import Sequence
+from contextlib import suppress
+from ipaddress import ip_address
 from typing import Any
 
 import psutil
 
-from dsc.errors import InputError, suggest
+from dsc.errors import InputError, listed, suggest
+from dsc.execution.slurm.commands import call
 from dsc.execution.tls import Credentials
 
+_LOOPBACK = "127.0.0.1"
 
-def scheduler_options(interface: str | None, credentials: Credentials, *, one_node: bool) -> dict[str, Any]:
-    """Dask's web server has no authentication, so it stays on loopback."""
+
+def scheduler_options(interface: str | None, credentials: Credentials, nodes: Sequence[str] | None) -> dict[str, Any]:
+    """For workers on `nodes`, or anywhere. Dask's web server has no authentication, so it stays on loopback."""
     return {
-        "host": _host(interface, one_node),
+        "host": _facing(nodes) if interface is None else _address_of(interface),
         "port": 0,
         "protocol": "tls",
         "security": credentials.security(),
@@ -21,9 +27,36 @@ def scheduler_options(interface: str | None, credentials: Credentials, *, one_no
     }
 
 
-def _host(interface: str | None, one_node: bool) -> str:
-    if interface is None:
-        return "127.0.0.1" if one_node else socket.gethostbyname(socket.gethostname())
+def _facing(nodes: Sequence[str] | None) -> str:
+    """An address of this node that the others can reach. Many systems give a host's own name one on loopback."""
+    if nodes is not None and len(nodes) == 1:
+        return _LOOPBACK
+    if (own := _source_towards(socket.gethostname())) is not None and not ip_address(own).is_loopback:
+        return own
+    selection = [] if nodes is None else [f"--nodes={','.join(nodes)}"]
+    unknown = []
+    for address in dict.fromkeys(call("sinfo", "--noheader", "--all", "--Node", "--format=%o", *selection).split()):
+        if (source := _source_towards(address)) is None:
+            unknown.append(address)
+        elif not ip_address(source).is_loopback:
+            return source
+    if unknown:
+        raise InputError(
+            f"{socket.gethostname()} knows no IPv4 route to {listed(unknown)}, and its own name gives no address that "
+            "they could reach. Name the network in the profile's interface."
+        )
+    return _LOOPBACK  # every node is this machine
+
+
+def _source_towards(host: str) -> str | None:
+    """Connecting a datagram socket picks a route, and sends nothing."""
+    with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.connect((host, 9))
+        return str(probe.getsockname()[0])
+    return None
+
+
+def _address_of(interface: str) -> str:
     hosts = {
         name: entry.address
         for name, entries in psutil.net_if_addrs().items()

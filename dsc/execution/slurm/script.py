@@ -17,7 +17,7 @@ Options = list[tuple[str, object]]
 @dataclass(frozen=True)
 class Script:
     text: str
-    arguments: list[str]  # for sbatch's command line: what no #SBATCH line can hold
+    arguments: list[str]  # the options again, as only sbatch's command line beats a user's SBATCH_ variables
 
 
 def job_name(study_name: str) -> str:
@@ -74,7 +74,7 @@ def _script(profile: Profile, resources: Resources, name: str, log: Path, own: O
     if profile.modules:
         lines.append("type module >/dev/null 2>&1 || source /etc/profile")
     lines += ["set -e", *(f"module load {shell_word(module)}" for module in profile.modules), *profile.setup, *body]
-    arguments = [f"--{option}={value}" for option, value in given if not str(value).isprintable()]
+    arguments = [f"--{option}" if value is True else f"--{option}={value}" for option, value in given]
     return Script("\n".join(lines) + "\n", arguments)
 
 
