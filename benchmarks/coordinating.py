@@ -18,7 +18,7 @@ from benchmarks.harness import ROOT, BenchmarkError
 from dsc.arrays import Floats
 from dsc.execution.budget import Budget
 from dsc.execution.clusters import prepare_cluster
-from dsc.execution.executor import Executor, gather
+from dsc.execution.executor import Executor, run_all
 from dsc.model.problem import Problem
 from dsc.search.subrun import Subrun
 from dsc.solvers.evaluation import Evaluation, Fate
@@ -36,10 +36,14 @@ from dsc.study.target import open_study
 NEWSVENDOR = ROOT / "examples/newsvendor"
 
 
+def _process_id(_shared: None) -> int:
+    return os.getpid()
+
+
 @contextmanager
 def ready_workers(count: int) -> Iterator[Executor]:
     with prepare_cluster(count, None, tasks.__name__) as cluster, cluster() as executor:
-        while len(set(gather(executor, [executor.submit(os.getpid) for _ in range(4 * count)]))) < count:
+        while len(set(run_all(executor, _process_id, None, [()] * 4 * count))) < count:
             time.sleep(0.1)
         yield executor
 

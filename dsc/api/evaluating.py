@@ -16,7 +16,7 @@ from dsc.arrays import Floats, Sense
 from dsc.errors import listed
 from dsc.execution.budget import Budget
 from dsc.execution.clusters import open_executor
-from dsc.execution.executor import Executor, gather
+from dsc.execution.executor import Executor, run_all
 from dsc.reports.drawing import as_plotly, as_svg
 from dsc.reports.figures import COLOURS, Figure, curves_figure
 from dsc.reports.sheets import sheet_of_rows, unusual_words
@@ -141,7 +141,7 @@ def evaluated(subject: Subject, executor: Executor) -> evaluation.Evaluation:
     problem, rule = subject.problem, subject.rule
     gap, batches = subject.study.spec.solve.gap_for(problem), rule_batches(problem, rule)
     shared, rule = executor.share(problem), rule and executor.share(rule)
-    parts = gather(executor, [executor.submit(solvers.evaluate, shared, subject.design, b, gap, rule) for b in batches])
+    parts = run_all(executor, solvers.evaluate, shared, [(subject.design, batch, gap, rule) for batch in batches])
     return evaluation.Evaluation.merged(parts, problem.size, len(problem.program.outcomes))
 
 

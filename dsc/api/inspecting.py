@@ -12,7 +12,7 @@ from dsc.api.inspection import Inspection
 from dsc.arrays import Floats, Ints
 from dsc.errors import InputError, suggest
 from dsc.execution.clusters import open_executor
-from dsc.execution.executor import Executor, gather
+from dsc.execution.executor import Executor, run_all
 from dsc.model.process import Unlisted
 from dsc.model.program import Linear
 from dsc.reports.wording import rule_words
@@ -76,9 +76,7 @@ def inspected(
             subject.study.spec.solve.gap_for(problem),
             executor.share(problem),
         )
-        parts = gather(
-            executor, [executor.submit(solvers.look_inside, shared, subject.design, g, gap, rule) for g in groups]
-        )
+        parts = run_all(executor, solvers.look_inside, shared, [(subject.design, g, gap, rule) for g in groups])
     plans = _gathered(parts, np.concatenate(groups), places)
     lost, (priced, costs) = places[~plans.solved], _priced(subject, places)
     cause = failure_of(subject, int(lost[0])) if len(lost) else None

@@ -28,7 +28,7 @@ def run(
 ) -> Run:
     """Runs a study into the folder `out`, or goes on with the run that is there. With `fresh`, that one is deleted.
 
-    Without `scheduler` (an address, a scheduler file or a `distributed.Client`), a local Dask cluster is used.
+    Without `scheduler` (an address, a scheduler file, a Dask cluster or its client), a local Dask cluster is used.
     """
     with prepare_cluster(workers, scheduler, "dsc.study.tasks") as cluster:
         # Imported only now, so that local workers start up meanwhile.

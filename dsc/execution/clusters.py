@@ -12,7 +12,7 @@ from typing import Any
 
 from dsc.errors import DscError, InputError
 from dsc.execution.executor import Executor, Inline, Threads, usable_cores
-from dsc.execution.remote import Remote, connect
+from dsc.execution.remote import Remote, client_of, connect
 from dsc.execution.worker import LEAN_DASK
 
 _QUIET = {"DASK_LOGGING__DISTRIBUTED": "critical"}
@@ -25,7 +25,7 @@ Cluster = Callable[[], AbstractContextManager[Executor]]
 
 @contextmanager
 def open_executor(workers: int | None, scheduler: Any, *preload: str) -> Iterator[Executor]:
-    """`scheduler` is an address, a scheduler file, a `Remote` or a `distributed.Client`.
+    """`scheduler` is an address, a scheduler file, a `Remote`, a Dask cluster or a `distributed.Client`.
 
     Without one, threads work, or local processes if there are modules for them to `preload`.
     """
@@ -44,6 +44,7 @@ def prepare_cluster(workers: int | None, scheduler: Any, *preload: str) -> Itera
     if scheduler is not None:
         if workers is not None:
             raise InputError("Give --workers or --scheduler, not both: an existing cluster has its own workers.")
+        _require_scheduler(scheduler)
         yield partial(_existing_cluster, scheduler)
         return
     with (
@@ -51,6 +52,18 @@ def prepare_cluster(workers: int | None, scheduler: Any, *preload: str) -> Itera
         closing(_WorkerProcesses(count, Path(folder) / "scheduler", preload)) as processes,
     ):
         yield partial(_local_cluster, processes)
+
+
+def _require_scheduler(scheduler: Any) -> None:
+    if isinstance(scheduler, str | os.PathLike | Remote):
+        return
+    if not hasattr(type(scheduler), "scheduler_info") and not hasattr(scheduler, "scheduler_address"):
+        raise InputError(
+            "scheduler must be an address, a scheduler file, a Dask cluster or a distributed.Client, "
+            f"not {type(scheduler).__name__}."
+        )
+    if getattr(scheduler, "asynchronous", False):
+        raise InputError("dsc cannot use an asynchronous Dask cluster or client. Give it the scheduler's address.")
 
 
 def _worker_count(workers: int | None) -> int:
@@ -65,11 +78,15 @@ def _existing_cluster(scheduler: Any) -> Iterator[Executor]:
 
     from dsc.execution.dask_executor import DaskExecutor
 
-    if isinstance(scheduler, Client):
-        yield DaskExecutor(scheduler)
-        return
-    with connect(scheduler if isinstance(scheduler, Remote) else Remote(str(scheduler))) as client:
-        yield DaskExecutor(client)
+    with ExitStack() as stack:
+        if isinstance(scheduler, Client):
+            client = scheduler
+        elif hasattr(scheduler, "scheduler_address"):
+            client = stack.enter_context(client_of(scheduler))
+        else:
+            remote = scheduler if isinstance(scheduler, Remote) else Remote(os.fspath(scheduler))
+            client = stack.enter_context(connect(remote))
+        yield stack.enter_context(closing(DaskExecutor(client)))
 
 
 class _WorkerProcesses:

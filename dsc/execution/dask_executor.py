@@ -6,7 +6,8 @@ import pickle
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Collection
+import weakref
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -14,7 +15,9 @@ from typing import Any, TypeVar
 from distributed import Client, KilledWorker, Reschedule, get_worker
 
 from dsc.execution.budget import Budget, stop_when
-from dsc.execution.executor import ClusterLost, WorkerLost
+from dsc.execution.dask_demand import Demand
+from dsc.execution.dask_passes import Lanes
+from dsc.execution.executor import TOOK_DOWN_WORKERS, ClusterLost, Pass, Submitted, WorkerLost
 from dsc.execution.survey import Survey
 from dsc.execution.versions import installed, require_same
 
@@ -32,7 +35,9 @@ class DaskExecutor:
 
         A `local` cluster runs on this process's own installation, which needs no checking.
         """
-        self._client, self._tend, self._expected_workers, self._local = client, tend, expected_workers, local
+        self._client, self._tend, self._expected_workers, self.local = client, tend, expected_workers, local
+        self._demand, self._lanes = Demand(client), Lanes(self)
+        self._held: weakref.WeakSet[Any] = weakref.WeakSet()
         self._survey = Survey(client, vet=not local)
         self._next_notice = math.inf
         self.finished = 0  # tasks, whether they succeeded or not
@@ -40,20 +45,44 @@ class DaskExecutor:
 
     @property
     def workers(self) -> int:
-        return max(self._expected_workers, self._survey.threads)
+        return max(self._expected_workers, sum(self.threads.values()))
+
+    @property
+    def threads(self) -> Mapping[str, int]:
+        return self._survey.threads
 
     def share(self, value: Any) -> Any:
         # A task, unlike scattered data, is redone from the scheduler's copy when its worker dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._ask(self._client.submit, pickle.loads, pickle.dumps(value), key=f"data-{uuid.uuid4().hex}")
+        return self._send(pickle.loads, pickle.dumps(value), name="data")
+
+    def copy_to(self, address: str, shared: Any) -> Any:
+        return self._send(_same, shared, name="copy", address=address)
+
+    def send_ahead(self, shared: Any) -> None:
+        if not self.local:
+            self._lanes.send_ahead(shared)
+
+    def want(self, workers: int) -> None:
+        if not self.local and self._client.status == "running":
+            self._ask(self._demand.want, workers, len(self.threads))
+
+    def start(self, task: Callable[..., T], shared: Any, calls: Iterable[tuple[Any, ...]], pieces: int) -> Pass[T]:
+        return Submitted(self, task, shared, calls) if self.local else self._lanes.start(task, shared, calls, pieces)
+
+    def close(self) -> None:
+        """Leaves nothing on the cluster that would keep it from shrinking."""
+        self._lanes.close()
+        self.want(0)
+        if self._client.status == "running":
+            for future in list(self._held):
+                future.release()
 
     def submit(self, task: Callable[..., T], *arguments: Any) -> Future[T]:
-        key, wanted = (
-            f"{getattr(task, '__name__', 'task')}-{uuid.uuid4().hex}",
-            None if self._local else tuple(installed().items()),
-        )
-        remote = self._ask(self._client.submit, _on_worker, wanted, task, *arguments, key=key)
+        return self.submit_to(None, task, *arguments)
+
+    def submit_to(self, address: str | None, task: Callable[..., T], *arguments: Any) -> Future[T]:
+        wanted, name = None if self.local else tuple(installed().items()), getattr(task, "__name__", "task")
+        remote = self._send(_on_worker, wanted, task, *arguments, name=name, address=address)
         local: Future[T] = Future()
         held = [remote]  # Dask forgets a task once no one holds its future
 
@@ -78,7 +107,7 @@ class DaskExecutor:
         self._tend()
         done = wait(futures, seconds, FIRST_COMPLETED).done
         self.finished += len(done)
-        if not self._local and any(future.cancelled() or future.exception() for future in done):
+        if not self.local and any(future.cancelled() or future.exception() for future in done):
             self._await_survey()  # the cause may be a worker that joined a moment ago, without dsc
         elif not done or self._client.status == "running":
             self._ask(self._survey.refresh)
@@ -95,13 +124,21 @@ class DaskExecutor:
 
     def _mention_lack_of_workers(self) -> None:
         now = time.monotonic()
-        if self._local or self._survey.threads:
+        if self.local or self.threads:
             self._next_notice = math.inf
         elif self._next_notice == math.inf:
             self._next_notice = now + _FIRST_NOTICE_SECONDS
         elif now > self._next_notice:
             log.info("Waiting for a worker: the Dask scheduler has none.")
             self._next_notice = now + _NOTICE_SECONDS
+
+    def _send(self, task: Callable[..., Any], *arguments: Any, name: str, address: str | None = None) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # of a model's data, or a checkpoint
+            key = f"{name}-{uuid.uuid4().hex}"
+            future = self._ask(self._client.submit, task, *arguments, key=key, workers=address and [address])
+        self._held.add(future)
+        return future
 
     def _ask(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         if self._client.status != "running":
@@ -115,8 +152,12 @@ class DaskExecutor:
 
     def _explained(self, error: BaseException, status: str) -> BaseException:
         if isinstance(error, KilledWorker):
-            return WorkerLost("It took down its worker each time it was tried, by a crash or lack of memory.")
+            return WorkerLost(TOOK_DOWN_WORKERS)
         return error if status == "error" else ClusterLost(_LOST)
+
+
+def _same(value: T) -> T:
+    return value
 
 
 def _on_worker(wanted: tuple[tuple[str, str], ...] | None, task: Callable[..., T], *arguments: Any) -> T:
@@ -133,7 +174,8 @@ def _on_worker(wanted: tuple[tuple[str, str], ...] | None, task: Callable[..., T
 
     try:
         with stop_when(cancelled):
-            return task(*arguments)
+            # A budget that was unpickled knows nothing of this task.
+            return task(*(Budget(each.remaining) if type(each) is Budget else each for each in arguments))
     except RecursionError as error:
         raise error.with_traceback(None) from None  # Dask cannot send one so deep, and would never report the task
     finally:

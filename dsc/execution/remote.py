@@ -52,6 +52,16 @@ def connect(remote: Remote) -> Iterator[Any]:
                 client.close(timeout=2)
 
 
+def client_of(cluster: Any) -> Any:
+    """A client with the cluster's own credentials. Closing it leaves the cluster running."""
+    from distributed import Client
+
+    try:
+        return Client(cluster, set_as_default=False)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"Cannot use the {type(cluster).__name__} given as scheduler: {error}") from error
+
+
 def _address_in(path: Path) -> str:
     deadline = time.monotonic() + _PATIENCE
     while True:

@@ -25,7 +25,7 @@ class Survey:
         self._vetted: set[str] = set()
         self._round: Future[None] | None = None
         self._started = -math.inf
-        self.threads = 0
+        self.threads: dict[str, int] = {}  # by address
 
     def refresh(self, *, now: bool = False) -> Future[None]:
         """Starts a round if one is due. Raises what the last one found wrong."""
@@ -38,8 +38,7 @@ class Survey:
         return self._round
 
     async def _look(self) -> None:
-        threads = await asyncio.wait_for(self._client.nthreads(asynchronous=True), _SCHEDULER_PATIENCE)
-        self.threads = sum(threads.values())
+        self.threads = threads = await asyncio.wait_for(self._client.nthreads(asynchronous=True), _SCHEDULER_PATIENCE)
         if not self._vet:
             return
         if _SCHEDULER not in self._vetted:

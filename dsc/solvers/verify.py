@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from dsc.arrays import Floats
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget, OutOfTime
-from dsc.execution.executor import gather
+from dsc.execution.executor import run_all
 from dsc.model.problem import Problem
 from dsc.solvers.evaluation import UNBOUNDED, Evaluation, Fate
 from dsc.solvers.goals.goal import Goal, Term
@@ -180,9 +179,9 @@ class Verifier:
                 if problem.stages == 2 and (share := _PROBE_PATIENCE * executor.workers / problem.size) < 0.25:
                     # One scenario shows whether there is hope, and raises if there is none.
                     evaluate_by_rule(problem, design, np.arange(1), gap, None, Budget(max(1.0, share * seconds)))
-        task = partial(executor.submit, evaluate_by_rule, executor.share(problem), design)
-        futures = [task(batch, gap, rule, budget) for batch in rule_batches(problem, rule)]
-        whole = Evaluation.merged(gather(executor, futures, budget.check), problem.size, len(problem.program.outcomes))
+        calls = [(design, batch, gap, rule, budget) for batch in rule_batches(problem, rule)]
+        parts = run_all(executor, evaluate_by_rule, executor.share(problem), calls, budget.check)
+        whole = Evaluation.merged(parts, problem.size, len(problem.program.outcomes))
         if len(lost := np.flatnonzero(whole.fates == Fate.INFEASIBLE)):
             raise _Refuted(f"it is infeasible in scenario {problem.scenario_names[lost[0]]}")
         unbounded = rule is None and set(whole.reasons.values()) == {UNBOUNDED}

@@ -3,7 +3,7 @@
 import os
 from collections import Counter, deque
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from dsc.errors import InputError, SolverError
@@ -28,6 +28,9 @@ from dsc.study.target import Study
 from dsc.study.tasks import Here, Leg, Solved, solve_subrun, without_problem
 
 _FIRST_LEG_SECONDS = 60
+# Up to so many subruns that have run for so long ask for more workers each,
+_FEW_SUBRUNS, _LONG_SECONDS, _WORKERS_EACH = 8, 3.0, 4
+_RECALL_SECONDS = 15.0  # and until then they start again if those come. Later they wait for the end of their leg
 _OF_MEANS = ("value", "replications", "reduction", "operative")
 _NOT_LISTED = (
     'Search no. {} needs a listed tree. This one takes the types "solve", "aversion" and "sweep" over all scenarios.'
@@ -48,6 +51,21 @@ class SearchState:
 
     def key(self, place: int) -> str:
         return f"{self.number}: {self.subruns[place].label}"
+
+
+@dataclass(frozen=True)
+class _Away:
+    """A subrun that was sent to one worker of a cluster."""
+
+    state: SearchState
+    subrun: Subrun
+    job: Job
+    sent: float
+    workers: int  # at that time
+
+    @cached_property
+    def spreads(self) -> bool:
+        return self.subrun.choice().spreads
 
 
 def start_searches(study: Study) -> list[SearchState]:
@@ -84,6 +102,7 @@ class Coordinator:
         self._queue = Queue(executor, store.commit)
         self._arrivals: Arrivals | None = Arrivals(study, store, self._queue)
         self._here: deque[tuple[SearchState, int]] = deque()
+        self._away: dict[tuple[int, int], _Away] = {}  # by search and place
         self._done = self._total = 0
         self.unsolvable: list[tuple[str, Subrun, Result]] = []  # keyed subruns that have just proved to have no optimum
         self._first_leg = float(os.environ.get("DSC_CHECKPOINT_SECONDS", _FIRST_LEG_SECONDS))
@@ -96,10 +115,10 @@ class Coordinator:
             log.info("Resuming: %d of %d subruns were finished", self._done, self._total)
         self._progress.count("Subruns", self._done, self._total)
         self._hand_out(ready)
-        self._queue.drain(self._budget)
+        self._queue.drain(self._budget, self._use_newcomers)
         while self._here:
             self._solve_here(*self._here.popleft())
-            self._queue.drain(self._budget)
+            self._queue.drain(self._budget, self._use_newcomers)
 
     def _open_rounds(self, state: SearchState) -> list[int]:
         """Goes on to the first round that has subruns left to solve, and returns their places in it."""
@@ -129,9 +148,14 @@ class Coordinator:
             return False
         return True
 
+    @property
+    def _few_left(self) -> bool:
+        """A cluster may yet grow, so there a last subrun is always few."""
+        return self._total - self._done <= max(self._executor.workers // 2, not self._executor.local)
+
     def _hand_out(self, ready: list[tuple[SearchState, int]]) -> None:
         """With too few subruns to fill the cluster, a master stays here and the workers take its scenarios."""
-        few = self._total - self._done <= self._executor.workers // 2
+        few = self._few_left
         for state, place in ready:
             subrun = state.subruns[place]
             if few and subrun.choice().spreads:
@@ -139,7 +163,22 @@ class Coordinator:
             else:
                 finish, fail = partial(self._finish, state, place), partial(self._fail, state, place)
                 arguments = (without_problem(subrun), self._next_leg(state, place))
-                self._queue.add(Job(solve_subrun, subrun.problem, arguments, finish, fail))
+                self._queue.add(job := Job(solve_subrun, subrun.problem, arguments, finish, fail))
+                if not self._executor.local:
+                    now, workers = self._budget.elapsed, self._executor.workers
+                    self._away[state.number, place] = _Away(state, subrun, job, now, workers)
+
+    def _use_newcomers(self) -> None:
+        """Asks for workers for the last few subruns, and takes those back that were sent out before they came."""
+        left, workers = self._total - self._done, self._executor.workers
+        for (number, place), away in list(self._away.items()) if left <= _FEW_SUBRUNS or self._few_left else ():
+            age = self._budget.elapsed - away.sent
+            if age > _LONG_SECONDS and away.spreads:
+                self._executor.want(_WORKERS_EACH * left)
+            grown = self._few_left and workers >= 2 * away.workers
+            if grown and age < _RECALL_SECONDS and away.spreads and self._queue.withdraw(away.job):
+                del self._away[number, place]
+                self._here.append((away.state, place))
 
     def _next_leg(self, state: SearchState, place: int) -> Leg:
         """Legs grow with the time spent, so that what each restart repeats stays a small share of it."""
@@ -163,6 +202,7 @@ class Coordinator:
 
     def _finish(self, state: SearchState, place: int, solved: Solved) -> None:
         subrun, key, result = state.subruns[place], state.key(place), solved.result
+        self._away.pop((state.number, place), None)
         keep = subrun.keep_cuts or solved.has_policy or not solved.finished
         self._store.set_checkpoint(key, solved.seconds, solved.state or b"" if keep else None)
         self._store.add_incumbents(key, solved.incumbents)
@@ -182,6 +222,7 @@ class Coordinator:
 
     def _fail(self, state: SearchState, place: int, error: Exception) -> None:
         subrun, reason = state.subruns[place], describe_failure(error)
+        self._away.pop((state.number, place), None)
         self._store.fail(state.key(place), reason)
         self._failures.write(subrun.label, subrun.posed(), reason, has_goal=subrun.goal is not None)
         self._record(state, place, Result("unknown"))

@@ -1,5 +1,6 @@
 """Feeds an executor a few tasks ahead, and hands each result to whoever asked for it."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -12,6 +13,7 @@ from dsc.execution.executor import ClusterLost, Executor, WorkerLost
 
 _AHEAD = 3  # tasks for each worker: enough to hide the round trip, few enough to keep the scheduler light
 _GROUP_SECONDS = 0.2  # of tiny jobs in one task, against the few milliseconds that Dask and a commit take for each
+_WORKER_SECONDS = 2.0  # of waiting work, for which a cluster that can grow is asked for a worker
 
 
 @dataclass(frozen=True)
@@ -58,21 +60,38 @@ class Queue:
         line = self._suspects if job.suspect else self._waiting
         (line.appendleft if first else line.append)(job)
 
-    def drain(self, budget: Budget) -> None:
+    def withdraw(self, job: Job) -> bool:
+        """Takes back a job that waits, or that runs by itself. Returns whether it could."""
+        for future, group in self._running.items():
+            if len(group) == 1 and group[0] is job:
+                return future.cancel() and bool(self._running.pop(future))
+        before, self._waiting = len(self._waiting), deque(other for other in self._waiting if other is not job)
+        return len(self._waiting) < before
+
+    def drain(self, budget: Budget, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Returns when no job is left, those added meanwhile included."""
+        clock = Budget()
         try:
             while self._waiting or self._running or self._suspects:
                 budget.check()
                 self._top_up()
+                self._executor.want(self._workers_wanted(clock.elapsed))
                 done = self._executor.wait(self._running, 0.2)
                 budget.check()  # a task in this process has seen the stop too, and its result is cut short
                 for future in sorted(done, key=lambda future: future.exception() is not None):
                     self._deliver(future, self._running.pop(future))
                 if done:
                     self._after_results()
+                meanwhile()
         finally:
             for future in self._running:
                 future.cancel()
+
+    def _workers_wanted(self, waited: float) -> int:
+        """Jobs of a kind that has not yet ended last at least as long as has been `waited`."""
+        lines = [line for line in (self._waiting, *self._running.values()) if line]
+        seconds = sum(len(line) * self._seconds_each.get(line[-1].kind, waited) for line in lines)
+        return min(len(self._waiting) + len(self._running), math.ceil(seconds / _WORKER_SECONDS))
 
     def _top_up(self) -> None:
         while self._waiting and len(self._running) < _AHEAD * self._executor.workers:

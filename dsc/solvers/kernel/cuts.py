@@ -66,12 +66,13 @@ class Cuts:
         self._own = _OwnCuts(len(stage.features), len(self._linking))
         self._pool = Pool(self.data) if stage.shares_duals else None
 
-    def add(self, duals: Duals, bases: Ints | None = None) -> None:
+    def add(self, duals: Duals, bases: Ints | None = None, most_pooled: float = math.inf) -> None:
         if len(duals):
             constants, gradients = self.data.cuts(duals, duals.scenario)
             self._own.add(duals.scenario, constants, gradients[:, self._linking])
             if self._pool is not None:
-                self._pool.add(duals, bases)
+                some = slice(None, None, max(1, math.ceil(len(duals) / most_pooled)))
+                self._pool.add(duals[some], None if bases is None else bases[some])
 
     def starts(self, design: Floats, scenarios: Ints, own: Ints) -> Ints:
         """The bases nearest to these scenarios' optima: those of their highest duals. `own` are their last ones."""

@@ -1,6 +1,7 @@
 """The workers' side of the L-shaped method: a design and a batch of scenarios in, dual solutions out."""
 
 import threading
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -89,19 +90,21 @@ class Batch:
     costs: Floats  # of the plans that were checked and hold; NaN for any other
     ray: Duals | None = None  # positive at this design, and at most zero at any that the scenario can live with
     bunched: int = 0  # how many scenarios another one's basis settled
+    seconds: float = 0.0  # that the worker took
 
 
 def solve_batch(
     stage: SecondStage, design: Floats, scenarios: Ints, bases: Ints | None, check: bool, budget: Budget
 ) -> Batch:
     """`bases` has a row per scenario to start from, all zeros where there is none yet."""
-    recourse = _warm_solver(stage)
+    recourse, began = _warm_solver(stage), time.monotonic()
     if bases is not None:
         first: dict[bytes, int] = {}
         order = np.argsort([first.setdefault(basis.tobytes(), len(first)) for basis in bases], kind="stable")
         scenarios, bases = scenarios[order], bases[order]
     if not (bunches := bunched(recourse, design, scenarios, budget)).settled.any():
-        return solve_with(recourse, design, scenarios, bases, budget, check=check)
+        whole = solve_with(recourse, design, scenarios, bases, budget, check=check)
+        return replace(whole, seconds=time.monotonic() - began)
     done = scenarios[bunches.settled]
     settled = _as_functions(stage, design, done, bunches.values @ stage.cost.base, bunches.duals, priced=True)
     costs = checked_costs(stage, design, done, bunches.values) if check else np.full(len(done), np.nan)
@@ -109,7 +112,8 @@ def solve_batch(
     rest = solve_with(recourse, design, scenarios[left], None if bases is None else bases[left], budget, check=check)
     ends = None if rest.bases is None else np.vstack([np.zeros((len(done), rest.bases.shape[1]), np.int32), rest.bases])
     duals, costs = Duals.join(settled, rest.duals), np.append(costs, rest.costs)
-    return replace(rest, duals=duals, costs=costs, bases=ends, bunched=len(done) - bunches.solves)
+    seconds = time.monotonic() - began
+    return replace(rest, duals=duals, costs=costs, bases=ends, bunched=len(done) - bunches.solves, seconds=seconds)
 
 
 def solve_with(
@@ -123,7 +127,7 @@ def solve_with(
     kept: list[Floats] | None = None,
 ) -> Batch:
     """The plans that are checked are added to `kept`, if given."""
-    highs, stage = recourse.highs, recourse.stage
+    highs, stage, began = recourse.highs, recourse.stage, time.monotonic()
     values, duals, plans, costs = list[float](), [], list[Floats](), np.full(len(scenarios), np.nan)
     verdict: Verdict = "optimal"
     ray = None
@@ -163,7 +167,8 @@ def solve_with(
     if plans:
         check_plans()
     found = _as_functions(stage, design, scenarios[: len(values)], np.array(values), duals, priced=True)
-    return Batch(found, verdict, None if bases is None else bases[: len(values)], costs[: len(values)], ray)
+    ends = None if bases is None else bases[: len(values)]
+    return Batch(found, verdict, ends, costs[: len(values)], ray, seconds=time.monotonic() - began)
 
 
 def _confirmed(

@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ import numpy as np
 from dsc.arrays import Floats, Ints
 from dsc.errors import SolverError
 from dsc.execution.budget import Budget, OutOfTime
-from dsc.execution.executor import gather
+from dsc.execution.executor import run_all
 from dsc.solvers.kernel.highs import SHORT_SEARCH
 from dsc.solvers.kernel.recourse import Recourse, checked_costs
 from dsc.solvers.kernel.two_stage import SecondStage
@@ -101,14 +100,14 @@ def narrowing(
             open_by = np.where(np.isinf(costs), np.inf, (costs - bounds > gap / 2) * chances * (costs - bounds))
         open_by[(bracket.efforts > effort) | (rough & np.isfinite(costs))] = 0
         waiting, size = np.argsort(-open_by, kind="stable")[: np.count_nonzero(open_by)], executor.workers
-        task = partial(executor.submit, bracket_batch, shared, design, gap / 2, effort, keep)
         while len(waiting):
             budget.check()
             chosen, waiting = np.split(waiting, [size])
             parts = np.array_split(
                 chosen, min(len(chosen), _PARTS_EACH * executor.workers if executor.workers > 1 else 1)
             )
-            results = gather(executor, [task(part, budget) for part in parts], budget.check)
+            calls = [(design, gap / 2, effort, keep, part, budget) for part in parts]
+            results = run_all(executor, bracket_batch, shared, calls, budget.check, len(chosen) + len(waiting))
             for part, found in zip(parts, results, strict=True):
                 better = found.costs < costs[part]
                 costs[part[better]], bracket.integers[part[better]] = found.costs[better], found.integers[better]

@@ -15,13 +15,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from dsc.execution.budget import Budget, OutOfTime
-from dsc.execution.executor import Executor, Inline
+from dsc.execution.executor import Executor, Inline, workers_for
 from dsc.solvers.kernel.stagewise.layers import Lattice
 from dsc.solvers.kernel.stagewise.policy import Policy
 from dsc.solvers.kernel.stagewise.risk import NestedRisk
 from dsc.solvers.kernel.stagewise.stage import News
 
 Chore = tuple[Any, ...]  # a function of a policy, and its other arguments
+# A cluster that can grow is asked for workers as if a round took one such part of the time so far. Each worker takes
+# in the cuts of all, so more than the most would add little.
+_ROUNDS, _MOST_WANTED = 20, 16
 _CREWS_KEPT = 2  # whose copies a process holds on to
 _LOG_EACH = 6  # entries for each worker. A copy that is further behind starts again from all the cuts
 
@@ -117,6 +120,7 @@ class Crew:
         shared = self._policy.shared
         while not self._done:
             shared.budget.check()
+            self._executor.want(min(_MOST_WANTED, workers_for(shared.budget.elapsed / _ROUNDS)))
             for future in self._executor.wait(self._pending, 0.1):
                 chore = self._pending.pop(future)
                 if (report := future.result()) is None:

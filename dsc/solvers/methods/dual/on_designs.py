@@ -5,12 +5,11 @@ import itertools
 import math
 from collections.abc import Generator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from dsc.arrays import Floats, Mask
-from dsc.execution.executor import gather
+from dsc.execution.executor import run_all
 from dsc.model.transforms import with_linear_recourse
 from dsc.solvers.kernel.matrices import Matrices
 from dsc.solvers.kernel.two_stage import SecondStage, first_stage
@@ -184,10 +183,10 @@ class DesignSearch:
         if before is not None:
             values = before.chosen.costs + (before.chosen.designs * prices).sum(axis=1)
             kept &= values - before.bounds <= 2 * gap * self._chances + RESOLUTION * np.abs(values)
-        task = partial(executor.submit, choose_designs, self._shared, first, gap)
         left = np.flatnonzero(~kept)
         parts = np.array_split(left, min(_PARTS_EACH * executor.workers, len(left))) if len(left) else []
-        results = gather(executor, [task(p, self._chances[p], prices[p], budget) for p in parts], budget.check)
+        calls = [(first, gap, part, self._chances[part], prices[part], budget) for part in parts]
+        results = run_all(executor, choose_designs, self._shared, calls, budget.check, len(left))
         context.work.done += sum(work for *_, work in results)
         earlier = [] if before is None else [(before.chosen[kept], before.bounds[kept], 0.0)]
         chosen = Choices.join(*(each for each, *_ in [*earlier, *results]))

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +9,7 @@ from scipy import sparse
 from dsc.arrays import Floats
 from dsc.errors import SolverError
 from dsc.execution.budget import OutOfTime
-from dsc.execution.executor import gather
+from dsc.execution.executor import run_all
 from dsc.solvers.kernel.duals import Duals, ScenarioData, solve_batch
 from dsc.solvers.kernel.highs import Highs, cost_scale
 from dsc.solvers.kernel.matrices import Matrices, whole_bounds
@@ -112,9 +111,9 @@ class Relaxation:
 
     def _cut_at(self, design: Floats) -> None:
         executor, budget, count = self._context.executor, self._context.budget, self._count
-        task = partial(executor.submit, solve_batch, self._shared, design)
         parts = np.array_split(np.arange(count), min(executor.workers, count))
-        batches = gather(executor, [task(part, None, False, budget) for part in parts], budget.check)
+        calls = [(design, part, None, False, budget) for part in parts]
+        batches = run_all(executor, solve_batch, self._shared, calls, budget.check, count)
         if any(batch.verdict == "stopped" for batch in batches):
             raise OutOfTime
         for ray in (batch.ray for batch in batches if batch.ray is not None and np.isfinite(batch.ray.constant[0])):

@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dsc.arrays import Floats, Ints, Mask
 from dsc.execution.budget import OutOfTime
-from dsc.execution.executor import gather
+from dsc.execution.executor import Inline, Pass
 from dsc.model.problem import Problem
 from dsc.solvers.kernel.cuts import Cuts
 from dsc.solvers.kernel.duals import Batch, Duals, solve_batch
@@ -20,6 +21,7 @@ from dsc.solvers.kernel.two_stage import SecondStage, first_stage
 from dsc.solvers.method import MANY_INTEGERS
 from dsc.solvers.methods.lshaped.informed import HeldScenarios, worth_informing
 from dsc.solvers.methods.lshaped.master import Box, Master, Proposal, Stalled
+from dsc.solvers.methods.lshaped.pace import Pace
 from dsc.solvers.methods.lshaped.sizes import Sizes, sizes_at_the_mean
 from dsc.solvers.result import Context, Gap, State
 from dsc.solvers.tolerances import SAME_COST
@@ -30,9 +32,7 @@ _MANY_SCENARIOS, _MANY_APART = 1500, 100
 _LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
 _BASIS_ROWS, _BASIS_CELLS = 30, 50_000_000  # a smaller LP is solved faster than its basis is restored
 _PARTS, _SHARED_PARTS = 12, 100  # a pass starts with one such part of its sample
-_TELLING_SCENARIOS, _BUNCHED_SHARE = 50, 0.3  # in a part, of which bunching must settle this to be relied on
-_BUNCHED_PART = 20_000  # scenarios for each worker, as each has to find the same bases again
-_SMALLEST_PART = 2  # scenarios for each worker
+_MOST_RAYS = 4  # of a part. Each batch may bring one, and each is tried on every scenario
 _TAILING_OFF = 0.02  # of a node's distance from the cutoff
 MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
 _MODEL_ACCURACY = 0.1  # share of the promised gain that may still be an artefact of missing master cuts
@@ -79,7 +79,7 @@ class Oracle:
         self.rays: list[tuple[float, Floats]] = []
         self._rejected: Floats | None = None
         self._repeats = 0
-        self._checking = self._bunching = False
+        self._checking, self._pace = False, Pace(context.executor)
         self._brackets: dict[bytes, Bracket] = {}  # of designs with integer recourse that were evaluated roughly
         self._plan_costs = np.full(problem.size, np.nan)  # of the last pass's plans, where they passed their check
 
@@ -104,11 +104,14 @@ class Oracle:
         """The absolute gap for that."""
         return 0.0
 
+    def send_ahead(self) -> None:
+        self._context.executor.send_ahead(self._task[2])
+
     def learn_from_sample(self, sample: "Oracle") -> bool:
         """Returns whether its duals hold here too."""
         for ray in sample.rays:
             self.add_feasibility_cut(*ray)
-        self._bunching = sample._bunching
+        self._pace = sample._pace
         return self.cuts.take_pool(sample.cuts)
 
     def state(self) -> State:
@@ -222,26 +225,39 @@ class Oracle:
         """Solves a sample in growing parts. Yields after each whether it was the last, or None if one is infeasible."""
         self._checking, self._plan_costs[:] = sample == len(self.order), np.nan
         suspects, others = np.split(self.order[: sample + self._suspects], [self._suspects])
-        if len(suspects) and not self._solve_scenarios(design, suspects):
+        if len(suspects) and not self._take_in(design, suspects, self._start(design, suspects)):
             yield None
             return
         # Each pass starts where the last one ended, at the scenarios whose cuts are oldest.
-        others = np.roll(others, -self.solved)
+        parts = self._growing(np.roll(others, -self.solved), sample, cutoff)
+        running: deque[tuple[Ints, Pass[Any]]] = deque()
+        left = len(others)
+        if not left:
+            yield True
+        try:
+            while left:
+                wanted = 1 + self._pace.overlaps - len(running)
+                running.extend((part, self._start(design, part)) for part in itertools.islice(parts, wanted))
+                part, started = running.popleft()
+                if not self._take_in(design, part, started):
+                    yield None
+                    return
+                self.solved, left = self.solved + len(part), left - len(part)
+                yield not left
+        finally:
+            for _, started in running:
+                started.cancel()
+
+    def _growing(self, scenarios: Ints, sample: int, cutoff: float) -> Iterator[Ints]:
         # Shared duals bound the scenarios that are left and give them bases, so a few can settle much.
-        parts = _SHARED_PARTS if self.stage.shares_duals else _PARTS
-        size = max(_SMALLEST_PART * self._context.executor.workers, sample // parts)
+        size = sample // (_SHARED_PARTS if self.stage.shares_duals else _PARTS)
         if cutoff == math.inf:
-            lends_bases = self._bases is not None and self.stage.shares_duals and not self._bunching
+            lends_bases = self._bases is not None and self.stage.shares_duals and not self._pace.bunching
             size = max(size, sample // _PARTS) if lends_bases else sample
-        while True:
-            part, others = np.split(others, [size])
-            if len(part) and not self._solve_scenarios(design, part):
-                yield None
-                return
-            self.solved += len(part)
-            yield not len(others)
-            if not len(others):
-                return
+        while len(scenarios):
+            size = max(size, self._pace.least_part)
+            part, scenarios = np.split(scenarios, [size])
+            yield part
             size += size // 2 if size * _PARTS >= sample else size
 
     def plans_hold(self) -> bool:
@@ -268,25 +284,40 @@ class Oracle:
         steps = narrowing(self._shared_stage, design, bracket, chances, cutoff - own, context, rough=rough)
         return ((own + cost, own + bound) for cost, bound in itertools.chain([bracket.means(chances)], steps))
 
-    def _batches(self, design: Floats, parts: list[Ints]) -> list[Batch]:
-        executor, budget, bases = self._context.executor, self._context.budget, self._bases
-        task = partial(executor.submit, solve_batch, self._shared_stage, design)
-        starts = (None if bases is None else self.cuts.starts(design, part, bases[part]) for part in parts)
-        futures = [task(part, own, self._checking, budget) for part, own in zip(parts, starts, strict=True)]
-        return gather(executor, futures, budget.check)
-
-    def _solve_scenarios(self, design: Floats, scenarios: Ints) -> bool:
-        least = _BUNCHED_PART if self._bunching else 1
-        parts = np.array_split(scenarios, min(self._context.executor.workers, math.ceil(len(scenarios) / least)))
-        began, ends = self._context.budget.elapsed, None
-        batches = self._batches(design, parts)
+    def _start(self, design: Floats, scenarios: Ints) -> Pass[Any]:
+        began = self._context.budget.elapsed
+        task, here, shared = self._task
+        calls = self._calls(design, self._pace.batches(scenarios))
+        if self._pace.stays_here(len(scenarios)):
+            started = Inline().start(task, here, calls, 1)
+        else:
+            started = self._context.executor.start(task, shared, calls, len(self.order))
         self.solving_seconds += self._context.budget.elapsed - began
-        if len(scenarios) >= _TELLING_SCENARIOS:
-            self._bunching = sum(batch.bunched for batch in batches) > _BUNCHED_SHARE * len(scenarios)
+        return started
+
+    @property
+    def _task(self) -> tuple[Callable[..., Any], Any, Any]:
+        """What solves a batch, and its first argument: as it is, and as the workers share it."""
+        return solve_batch, self.stage, self._shared_stage
+
+    def _calls(self, design: Floats, batches: list[Ints]) -> Iterable[tuple[Any, ...]]:
+        budget, bases = self._context.budget, self._bases
+        starts = (None if bases is None else self.cuts.starts(design, batch, bases[batch]) for batch in batches)
+        return ((design, batch, own, self._checking, budget) for batch, own in zip(batches, starts, strict=True))
+
+    def _batches(self, started: Pass[Any]) -> list[Batch]:
+        return started.results(self._context.budget.check)
+
+    def _take_in(self, design: Floats, scenarios: Ints, started: Pass[Any]) -> bool:
+        """Returns whether they are all feasible."""
+        began, ends = self._context.budget.elapsed, None
+        batches = self._batches(started)
+        self.solving_seconds += self._context.budget.elapsed - began
+        self._pace.note(scenarios, batches)
         duals = Duals.join(*(batch.duals for batch in batches))
         if self._bases is not None:
             self._bases[duals.scenario] = ends = np.vstack([np.asarray(batch.bases) for batch in batches])
-        self.cuts.add(duals, ends)
+        self.cuts.add(duals, ends, self._pace.most_pooled(len(duals), len(self.order)))
         for batch in batches:
             self._plan_costs[batch.duals.scenario] = batch.costs
         verdicts = {batch.verdict for batch in batches}
@@ -294,9 +325,8 @@ class Oracle:
             raise OutOfTime
         if "unbounded" in verdicts:
             raise UnboundedIfFeasible if self._probabilities.all() else Stalled
-        for batch in batches:
-            if batch.ray is not None:
-                self._reject(design, batch.ray)
+        for ray in [batch.ray for batch in batches if batch.ray is not None][:_MOST_RAYS]:
+            self._reject(design, ray)
         return "infeasible" not in verdicts
 
     def _reject(self, design: Floats, ray: Duals) -> None:

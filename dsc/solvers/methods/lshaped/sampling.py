@@ -38,6 +38,8 @@ def started(build: Builder, problem: Problem, context: Context, known: Progress)
     if not _is_part(sample.oracle.problem, search.oracle.problem, chosen):
         return search
 
+    search.oracle.send_ahead()
+
     def state() -> State:
         taught = build(problem, context, known)
         taught.start_from(sample)

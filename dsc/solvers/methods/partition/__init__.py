@@ -7,13 +7,12 @@ solver derives cuts of its own, so it suits a first stage of many integers.
 
 import math
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from dsc.arrays import Floats, Ints
 from dsc.execution.budget import OutOfTime
-from dsc.execution.executor import gather
+from dsc.execution.executor import run_all
 from dsc.model.problem import Problem
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.duals import Duals, ScenarioData, solve_batch
@@ -97,9 +96,9 @@ class _Search:
 
     def _evaluate_and_refine(self, design: Floats) -> Steps:
         problem, data, executor, budget = self._problem, self._data, self._context.executor, self._context.budget
-        task = partial(executor.submit, solve_batch, self._stage, design)
         parts = np.array_split(np.arange(problem.size), min(executor.workers, problem.size))
-        batches = gather(executor, [task(part, None, True, budget) for part in parts], budget.check)
+        calls = [(design, part, None, True, budget) for part in parts]
+        batches = run_all(executor, solve_batch, self._stage, calls, budget.check, problem.size)
         verdicts = {batch.verdict for batch in batches}
         if "stopped" in verdicts:
             raise OutOfTime

@@ -1,14 +1,15 @@
 """What a design and its budgets can reach: cheaply from the stored cuts, or exactly from the workers."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from dsc.arrays import Floats, Ints
-from dsc.execution.executor import gather
+from dsc.execution.executor import Pass as Started
 from dsc.model.problem import Problem
 from dsc.model.program import Affine, Linear
 from dsc.solvers.goals.goal import Goal
@@ -44,7 +45,8 @@ class CoupledOracle(Oracle):
         self._shares = self._measures.shares[self._measures.active]
         super().__init__(model.problem, context, self._estimates_for(goal), model.stage())
         self.can_sample = False
-        self._shared = context.executor.share((self.stage, model.outcomes))
+        self._data = self.stage, model.outcomes
+        self._shared = context.executor.share(self._data)
         self._slots = np.arange(-len(model.budgeted), 0) + len(self.first.cost)  # the budgets' places in a design
         self._reach = self._loss_sizes[model.budgeted] / model.units  # their sizes
         self._alone = np.zeros(len(self._slots), dtype=bool)  # which losses have been minimised by themselves
@@ -275,12 +277,20 @@ class CoupledOracle(Oracle):
             self.passes = [*self.passes[1 - _MOST_PASSES :], Pass(design, values, plans)]
         return values[self._measures.active]
 
-    def _batches(self, design: Floats, parts: list[Ints]) -> list[Batch]:
-        executor, budget, bases = self._context.executor, self._context.budget, self._bases
-        task = partial(executor.submit, solve_ordered, self._shared, design, self._keep_plans)
-        futures = [task(part, self._orders[part], None if bases is None else bases[part], budget) for part in parts]
+    @property
+    def _task(self) -> tuple[Callable[..., Any], Any, Any]:
+        return solve_ordered, self._data, self._shared
+
+    def _calls(self, design: Floats, batches: list[Ints]) -> Iterable[tuple[Any, ...]]:
+        budget, bases = self._context.budget, self._bases
+        return [
+            (design, self._keep_plans, batch, self._orders[batch], None if bases is None else bases[batch], budget)
+            for batch in batches
+        ]
+
+    def _batches(self, started: Started[Any]) -> list[Batch]:
         batches, signs = [], np.array([[loss.sign] for loss in self._model.losses])
-        for answer in gather(executor, futures, budget.check):
+        for answer in started.results(self._context.budget.check):
             duals = answer.batch.duals
             if answer.batch.verdict == "unbounded":
                 raise Stalled  # at these prices, which says nothing of the goal
