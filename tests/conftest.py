@@ -20,7 +20,7 @@ def shared():
 def pytest_runtest_makereport(item, call):
     """CI installs every part that the tests use, so a skip there hides a fault."""
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and not item.get_closest_marker("may_skip"):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report

@@ -37,7 +37,9 @@ def solve(
     ] = None,
     cvar_tail: Annotated[float | None, typer.Option(metavar="A", help="The share that CVaR looks at: 0.1.")] = None,
     ranks: Annotated[int | None, typer.Option(metavar="N", help="MPI ranks for progressive hedging.")] = None,
-    solver: Annotated[str | None, typer.Option(metavar="NAME", help="Another Pyomo solver, for ef and ph.")] = None,
+    solver: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For ef and ph: gurobi, cplex, xpress, scip or a Pyomo solver.")
+    ] = None,
     checkpoint: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Keep the solve's state here, and resume from it.")
     ] = None,

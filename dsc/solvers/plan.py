@@ -12,7 +12,7 @@ from dsc.solvers.goals.expectations import require_solvable
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.goals.leading import leading_loss
 from dsc.solvers.kernel.extensive_form import extensive_entries
-from dsc.solvers.kernel.other_solvers import pyomo_solver
+from dsc.solvers.kernel.other_solvers import require_solver
 from dsc.solvers.method import MANY_INTEGERS, Method
 from dsc.solvers.methods import method_named
 from dsc.solvers.scaling import scaled
@@ -74,7 +74,7 @@ def choose(
 ) -> Plan:
     """Raises, with the reason, for a method or a measure that does not fit the problem."""
     if settings.solver != "highs":
-        pyomo_solver(settings.solver)
+        require_solver(settings.solver)
     if settings.ranks is not None and settings.method not in ("ph", "auto"):
         raise InputError(f"Only --method ph runs on MPI ranks. For {settings.method}, give --workers instead.")
     if goal is not None and not isinstance(problem, Unlisted):

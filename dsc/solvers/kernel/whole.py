@@ -15,7 +15,7 @@ from dsc.execution.budget import Budget, OutOfTime
 from dsc.solvers.kernel.checks import gross_cost, holds, possible_gain
 from dsc.solvers.kernel.highs import FEW_INTEGERS, SHORT_SEARCH, STRICT, Highs, cost_scale
 from dsc.solvers.kernel.matrices import Answer, Matrices
-from dsc.solvers.kernel.other_solvers import solve_with
+from dsc.solvers.kernel.other_solvers import has_package, solve_with
 from dsc.solvers.kernel.proofs import has_improving_ray, infeasibility
 from dsc.solvers.result import Context, Gap, no_rival
 from dsc.solvers.tolerances import CROSSING, FEASIBLE, NEGLIGIBLE, RESOLUTION
@@ -31,6 +31,7 @@ _MIP_WAYS: tuple[dict[str, Any], ...] = (
     {"presolve": "off", "mip_feasibility_tolerance": 1e-8},
     {"presolve": "off", "random_seed": 1},
 )
+_OTHER_WAYS: tuple[dict[str, Any], ...] = ({}, {"strict": True})
 _MOST_BRANCHES = 2000
 _SMALL_ENTRIES = 20_000
 _UNCONFIRMED = "The solver called the problem {}, and that could not be confirmed."
@@ -51,10 +52,12 @@ def solve_small(model: Matrices, context: Context) -> Answer:
 
 def solve_matrices(model: Matrices, context: Context, known: Answer | None = None) -> Answer:
     best, troubles = known or Answer("open"), []
-    ways = ({},) if context.solver != "highs" else _MIP_WAYS if model.is_mip else _LP_WAYS
+    solve, ways = _by_highs, _MIP_WAYS if model.is_mip else _LP_WAYS
+    if context.solver != "highs":
+        solve, ways = _elsewhere, _OTHER_WAYS if has_package(context.solver) else ({},)
     for options in ways:
         try:
-            found = _by_highs(model, context, options) if context.solver == "highs" else _elsewhere(model, context)
+            found = solve(model, context, options)
         except OutOfTime:
             break
         except SolverError as error:
@@ -92,18 +95,27 @@ def _joined(model: Matrices, one: Answer, other: Answer, gap: Gap) -> Answer:
     return _graded(model, best.cost, bound, best.values, gap)
 
 
-def _elsewhere(model: Matrices, context: Context) -> Answer:
-    scale = cost_scale(model.cost)
-    verdict, values, bound = solve_with(
-        replace(model, cost=model.cost * scale, constant=model.constant * scale), context
+def _elsewhere(model: Matrices, context: Context, options: dict[str, Any]) -> Answer:
+    scale, gap = cost_scale(model.cost), context.gap
+    lifted = replace(
+        context,
+        gap=Gap(gap.relative, gap.absolute * scale),
+        on_bounds=lambda cost, bound: context.on_bounds(cost / scale, bound / scale),
+        on_incumbent=lambda values, cost: context.on_incumbent(values, cost / scale),
     )
-    if verdict in ("infeasible", "unbounded"):
-        # Few solvers tell the two apart with certainty, and none hands over its proof through Pyomo.
-        return _without_optimum(model, None, replace(context, solver="highs"), verdict)
-    cost, values = (np.inf, None) if values is None else polished(model, values, context.budget)
-    if values is None and verdict == "optimal":
+    claim = solve_with(replace(model, cost=model.cost * scale, constant=model.constant * scale), lifted, **options)
+    if claim.verdict in ("infeasible", "unbounded"):
+        # Few solvers tell the two apart with certainty.
+        return _without_optimum(model, None, replace(context, solver="highs"), claim.verdict)
+    cost, values = (np.inf, None) if claim.values is None else polished(model, claim.values, context.budget)
+    if values is None and claim.verdict == "optimal":
         raise SolverError(f"The solution of {context.solver} misses the model's rows.")
-    return _graded(model, cost, bound / scale, values, context.gap, f"{context.solver} left a gap.")
+    bound = claim.bound / scale
+    if values is not None and claim.duals is not None:
+        bound = cost - possible_gain(model, values, claim.duals / scale)
+    elif values is not None and bound > cost + CROSSING * gross_cost(model, values):
+        return Answer("open", cost, values=values, trouble=f"The bound of {context.solver} passed its own solution.")
+    return _graded(model, cost, bound, values, gap, f"{context.solver} left a gap.")
 
 
 def _by_highs(model: Matrices, context: Context, options: dict[str, Any]) -> Answer:

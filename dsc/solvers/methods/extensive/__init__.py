@@ -11,6 +11,7 @@ from dsc.solvers.goals.expectations import as_expectations, solve_whole
 from dsc.solvers.goals.goal import Goal
 from dsc.solvers.kernel.extensive_form import extensive_form
 from dsc.solvers.kernel.matrices import Answer
+from dsc.solvers.kernel.other_solvers.call import LicenceError
 from dsc.solvers.kernel.whole import solve_matrices, solve_small
 from dsc.solvers.method import Job, Method, Progress, Steps
 
@@ -28,7 +29,12 @@ class Extensive(Method):
         solve = self._for_mean(job) if job.goal is None else _for_goal(job, job.goal)
         best = Progress()
         while True:
-            answer, found = solve(job.known().design)
+            try:
+                answer, found = solve(job.known().design)
+            except LicenceError as error:
+                if job.known().design is None:
+                    raise
+                raise SolverError(str(error)) from error  # which keeps what a method with smaller models has found
             bound = max(best.bound, found.bound)
             best = replace(best if best.cost < found.cost else found, bound=bound, proof=found.proof)
             yield best
