@@ -198,7 +198,7 @@ def test_a_large_checkpoint_travels_without_a_warning(scheduler):
 
 
 def test_what_is_no_scheduler_is_refused(tmp_path):
-    with pytest.raises(dsc.InputError, match="a Dask cluster or a distributed.Client, not int"):
+    with pytest.raises(dsc.InputError, match=r"a Dask cluster or a .*Client, not int"):
         dsc.solve(capacity_study(tmp_path), scheduler=8786)
 
 

@@ -116,7 +116,22 @@ def test_launched_ranks_close_the_gap_from_a_thread(launcher, folder):
     assert not list(folder.iterdir())
 
 
-def test_killing_a_rank_ends_the_job_and_the_run_resumes(launcher, folder):
+def test_ranks_start_again_when_one_is_killed(launcher, folder):
+    drawn, family = draw(44), []
+
+    def kill_one(cost, bound):
+        if not family:
+            family.extend(ranks_of(psutil.Process()))
+            family[-1].kill()
+
+    result = solve_ph(drawn.problem(), Context(Gap(1e-3), ranks=3, on_bounds=kill_one))
+    assert (result.status, result.note) == ("optimal", "The MPI ranks were started again, as one was lost.")
+    assert result.bound - 1e-6 <= drawn.reference()[1] <= result.cost + 1e-6
+    assert not still_running(family)
+
+
+def test_losing_ranks_for_good_ends_the_job_and_the_run_resumes(launcher, folder, monkeypatch):
+    monkeypatch.setattr("dsc.solvers.methods.hedging._RESTARTS", 0)
     drawn, states, family = with_duality_gap(), [], []
 
     def save(state):

@@ -20,6 +20,7 @@ from dsc.solvers.result import Context
 from dsc.solvers.scaling.lens import Lens
 
 _DEFAULT_RANKS = 3
+_RESTARTS = 2  # of ranks that dsc launched, when one of them is lost
 _MISMATCH = "the launcher does not match the MPI library. Set DSC_MPI_LAUNCHER to one that does"
 
 
@@ -68,8 +69,10 @@ class ProgressiveHedging(Method):
         return _launch(launcher, count, orders, context, ledger)
 
 
-def _launch(launcher: mpi.Launcher, count: int, orders: Orders, context: Context, ledger: Ledger) -> Steps:
-    started, obstacle = False, ""
+def _launch(
+    launcher: mpi.Launcher, count: int, orders: Orders, context: Context, ledger: Ledger, restarts: int = 0
+) -> Steps:
+    started, obstacle, lost = False, "", False
     with mpi.launch(launcher, count, f"{__name__}.rank", orders) as ranks:
         try:
             while not ledger.finished and not obstacle:
@@ -79,13 +82,20 @@ def _launch(launcher: mpi.Launcher, count: int, orders: Orders, context: Context
                     ledger.take(news)
                     yield ledger.progress()
         except mpi.RanksEnded as ending:
-            if started:
-                ledger.take(Interruption(f"An MPI rank was killed or exited ({ending})."))
-            else:
+            if not started:
                 obstacle = str(ending)
-        if not obstacle:
+            elif not (lost := restarts < _RESTARTS):
+                ledger.take(Interruption(f"An MPI rank was killed or exited ({ending})."))
+        if not obstacle and not lost:
             yield ledger.progress()
             return
+    if started or restarts:
+        orders = replace(orders, resume=ledger.saved())
+    if lost:
+        if not restarts:
+            ledger.remark("The MPI ranks were started again, as one was lost.")
+        yield from _launch(launcher, count, orders, context, ledger, restarts + 1)
+        return
     ledger.remark(f"It ran in one process, as the MPI ranks did not start: {obstacle}.")
     yield from _alone(orders, context, ledger)
 

@@ -94,7 +94,7 @@ class Ledger:
             self._gap_at_progress, self._rounds_at_progress = gap, self._rounds.copy()
         self._context.on_bounds(self._cost, self._bound)
 
-    def _saved(self) -> State:
+    def saved(self) -> State:
         found = {} if self._design is None else {"incumbent": self._design, "cost": np.array(self._cost)}
         return self._state | found | {"bound": np.array(self._bound)}
 
@@ -123,7 +123,7 @@ class Ledger:
             evaluated=self._design is not self._state.get("incumbent"),  # or it is a checkpoint's
             planned=True,
             proof=self._ending.status if isinstance(self._ending, Proof) else None,
-            state=self._saved,
+            state=self.saved,
             note=" ".join(self._remarks),
             unless_optimal=self._reason(),
         )
