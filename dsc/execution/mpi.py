@@ -9,7 +9,6 @@ import re
 import shlex
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -228,6 +227,8 @@ def _cause(said: list[str]) -> str:
 
 def _on_one_machine() -> dict[str, str]:
     """Settings that keep MPI off the network."""
+    import socket
+
     loopback = "lo0" if "lo0" in dict(socket.if_nameindex()).values() else "lo"
     interfaces = ("FI_TCP_IFACE", "FI_SOCKETS_IFACE", "OMPI_MCA_oob_tcp_if_include")
     return {"UCX_TLS": "self,sm", "OMPI_MCA_btl": "^tcp"} | dict.fromkeys(interfaces, loopback)
