@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dsc.execution.clusters import prepare_cluster
+from dsc.model.lean_imports import import_scipy
 
 if TYPE_CHECKING:
     from dsc.api.reporting import Run
@@ -32,6 +33,7 @@ def run(
     """
     with prepare_cluster(workers, scheduler, "dsc.study.tasks") as cluster:
         # Imported only now, so that local workers start up meanwhile.
+        import_scipy()
         from dsc.api.reporting import Run
         from dsc.search.idle_settings import warn_of_options
         from dsc.study.progress import current_progress

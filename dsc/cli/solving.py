@@ -10,6 +10,7 @@ from dsc.cli import flags
 from dsc.cli.printing import print_json, print_pairs
 from dsc.cli.stopping import stoppable
 from dsc.errors import Exit
+from dsc.model.lean_imports import import_scipy
 
 _MOST_VARIABLES = 60
 
@@ -56,6 +57,7 @@ def solve(
     as_json: flags.Json = False,
 ) -> None:
     """Solve one stochastic program."""
+    import_scipy()
     from dsc.api import solving
     from dsc.cli.display import progress_on_stderr
 

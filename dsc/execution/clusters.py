@@ -13,7 +13,6 @@ from typing import Any
 from dsc.errors import DscError, InputError
 from dsc.execution.executor import Executor, Inline, Threads, usable_cores
 from dsc.execution.remote import Remote, client_of, connect
-from dsc.execution.worker import LEAN_DASK
 
 _QUIET = {"DASK_LOGGING__DISTRIBUTED": "critical"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -133,6 +132,7 @@ def _local_cluster(processes: _WorkerProcesses) -> Iterator[Executor]:
     from distributed import Client, LocalCluster
 
     from dsc.execution.dask_executor import DaskExecutor
+    from dsc.execution.worker import LEAN_DASK
 
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(LEAN_DASK))

@@ -11,6 +11,8 @@ import threading
 from importlib import import_module
 from pathlib import Path
 
+from dsc.model.lean_imports import import_scipy
+
 # Nobody looks at a private cluster's profiles or web pages.
 LEAN_DASK = {
     "distributed.admin.low-level-log-length": 20,  # it keeps whole messages
@@ -30,6 +32,7 @@ def _exit_with_parent() -> None:
 def _load(modules: list[str]) -> None:
     """Imports make many objects that last, so the garbage collector is kept away from them, now and later."""
     gc.disable()
+    import_scipy()
     for module in modules:
         import_module(module)
     gc.freeze()

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import import_module
 from types import ModuleType
 
-from dsc.model.pyomo_import import import_pyomo
+from dsc.model.lean_imports import import_pyomo
 
 
 def import_serial_mpisppy() -> None:

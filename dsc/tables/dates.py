@@ -17,6 +17,7 @@ import numpy as np
 from dsc.arrays import Ints, Mask
 from dsc.errors import InputError
 from dsc.tables.numerals import sole_number
+from dsc.tables.patterns import pattern
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +34,12 @@ _DRIFT = 5000  # microseconds by which a spreadsheet's filled series misses the 
 
 _MONTHS = "january february march april may june july august september october november december"
 MONTH_NUMBERS = {name[:n]: number for number, name in enumerate(_MONTHS.split(), 1) for n in (3, 4, len(name))}
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_DAY_PARTS = re.compile(r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/., 年月日]+|$|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))")
-_YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d")
-_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
-_CLOCK_START = re.compile(r"(?<!\d)\d{1,2}(?::\d\d|\s?[ap]m)|(?<=\dT)\d\d", re.IGNORECASE)
-_CLOCK = re.compile(
+_WEEKDAY = pattern(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_DAY_PARTS = pattern(r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/., 年月日]+|$|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))")
+_YEAR_LAST = pattern(r"\d\d?[-/.]\d\d?[-/.]\d\d")
+_SHORT_DATE = pattern(r"(\d\d)[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
+_CLOCK_START = pattern(r"(?<!\d)\d{1,2}(?::\d\d|\s?[ap]m)|(?<=\dT)\d\d", re.IGNORECASE)
+_CLOCK = pattern(
     r"(\d{1,2})(?::?([0-5]\d)(?::?([0-5]\d)([.,]\d{1,9})?)?)?\s?(?:([ap])\.?m\.?)?"
     r"\s?(z|utc|gmt)?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?"
 )

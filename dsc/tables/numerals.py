@@ -8,6 +8,7 @@ import numpy as np
 
 from dsc.arrays import Floats
 from dsc.tables.column import SEPARATOR, TYPED, Column, as_label
+from dsc.tables.patterns import pattern
 
 Mark = Literal[".", ","]
 _OTHER: dict[Mark, Mark] = {".": ",", ",": "."}
@@ -16,7 +17,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _LONGEST = 400  # characters, enough for any float written in full
 _SPELLINGS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '")
 _SPELLINGS |= {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # full-width forms
-_NUMERAL = re.compile(
+_NUMERAL = pattern(
     r"(?P<sign>[+-]?) ?(?P<before>[$€£¥]?) *(?P<late_sign>-?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
     r"(?P<exponent>[eE][+-]?\d+)?(?P<last_sign>-?) *(?P<after>[%$€£¥]?)"
 )
@@ -26,14 +27,14 @@ def _digits_pattern(decimal: Mark) -> re.Pattern[str]:
     other = _OTHER[decimal]
     grouped = rf"[1-9]\d{{0,2}}(?P<group>[{other}' ])\d{{3}}(?:(?P=group)\d{{3}})*"
     lakhs = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}"
-    return re.compile(rf"(?:\d*|{grouped}|{lakhs})(?:[{decimal}]\d*)?")
+    return pattern(rf"(?:\d*|{grouped}|{lakhs})(?:[{decimal}]\d*)?")
 
 
 _DIGITS = {mark: _digits_pattern(mark) for mark in _OTHER}
-_THREE_DECIMALS = re.compile(rf"[.,]\d{{3}}(?![\d{TYPED}])")
+_THREE_DECIMALS = pattern(rf"[.,]\d{{3}}(?![\d{TYPED}])")
 # A cell that holds a number in which this mark can only be the decimal one.
 _PROOF = {
-    mark: re.compile(
+    mark: pattern(
         rf"\0[ +$€£¥-]*(?![1-9]\d{{0,2}}[{mark}]\d{{3}}[ %$€£¥]*\0)"
         rf"(?:\d*|[1-9]\d{{0,2}}(?:[{other}' \xa0\u202f]\d{{3}})+)[{mark}]\d+(?:[eE][+-]?\d+)?[ %$€£¥]*\0"
         rf"|\0[ +$€£¥-]*[1-9]\d{{0,2}}(?:[{other}]\d{{3}}){{2,}}[ $€£¥]*\0"
@@ -41,12 +42,12 @@ _PROOF = {
     for mark, other in _OTHER.items()
 }
 _ALL_GROUPED = {
-    mark: re.compile(rf"(?:(?:-?(?:[1-9]\d{{0,2}}(?:[{other}' \xa0\u202f]\d{{3}})+|\d+)(?:[{mark}]\d+)?)?\0)*+")
+    mark: pattern(rf"(?:(?:-?(?:[1-9]\d{{0,2}}(?:[{other}' \xa0\u202f]\d{{3}})+|\d+)(?:[{mark}]\d+)?)?\0)*+")
     for mark, other in _OTHER.items()
 }
-_ENDS_IN_ZERO = {mark: re.compile(rf"\0[ +$€£¥-]*[1-9]\d{{0,2}}[{mark}]\d\d0[ $€£¥]*\0") for mark in _OTHER}
-_SMALL_WHOLE = re.compile(r"\0[ +$€£¥-]*\d{1,3}[ $€£¥]*\0")
-_UNGROUPED = re.compile(r"\d{4}")
+_ENDS_IN_ZERO = {mark: pattern(rf"\0[ +$€£¥-]*[1-9]\d{{0,2}}[{mark}]\d\d0[ $€£¥]*\0") for mark in _OTHER}
+_SMALL_WHOLE = pattern(r"\0[ +$€£¥-]*\d{1,3}[ $€£¥]*\0")
+_UNGROUPED = pattern(r"\d{4}")
 
 
 class UnclearNumber(Exception):
@@ -197,8 +198,8 @@ def _readings(cell: str) -> tuple[dict[Mark, float], str]:
         return {}, ""
     exponent = "e-2" if percent else match["exponent"] or ""
     found = {}
-    for mark, pattern in _DIGITS.items():
-        if pattern.fullmatch(match["digits"]):
+    for mark, form in _DIGITS.items():
+        if form.fullmatch(match["digits"]):
             digits = match["digits"].replace(_OTHER[mark], "").replace(" ", "").replace("'", "").replace(",", ".")
             found[mark] = float(sign + digits + exponent)
     return found, "" if percent or not found else match["before"] + match["after"]

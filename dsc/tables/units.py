@@ -6,12 +6,13 @@ import re
 from dsc.errors import listed
 from dsc.tables.dates import is_date
 from dsc.tables.numerals import is_number
+from dsc.tables.patterns import pattern
 from dsc.tables.table import Table
 
 log = logging.getLogger(__name__)
 
 _ROWS_SAMPLED = 20
-_UNIT = re.compile(
+_UNIT = pattern(
     r"[(\[].+[)\]]|.*[%€$£¥°²³].*|(.*[ /])?("
     r"[kmgt]?(wh?|va|j|t|g|l|eur|usd|gbp|chf|btu)|mmbtu|[kcm]?m[23]?|h|s|min|p\.?u\.?|pcs|ha|bbl|bar|"
     r"(unit|piece|ton|tonne|hour|day|week|year|euro|dollar|litre|liter)s?|percent|share|fraction"
@@ -19,7 +20,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 # What stands where a number is missing or mistyped: such a row is data, and the reader of its numbers objects.
-_FAILED_NUMBER = re.compile(
+_FAILED_NUMBER = pattern(
     r"#.*|[-+.,$€£¥]?\d(?!/[a-z]|000 ).*|n\.?/?[ad]\.?|nan|[-+]?inf\w*|null|none|"
     r"tb[acd]|missing|unknown|\?+|a formula.*",
     re.IGNORECASE,

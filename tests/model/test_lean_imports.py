@@ -25,6 +25,12 @@ def test_heavy_libraries_stay_unloaded(code, unwanted):
     assert not loaded_after(code) & unwanted
 
 
+def test_numpys_tools_load_only_when_they_are_used():
+    code = "from dsc.model.lean_imports import import_scipy\nimport_scipy()\nimport dsc.api.solving, numpy\n"
+    code += "assert not {'numpy.f2py', 'numpy.testing', 'asyncio'} & set(sys.modules)\n"
+    assert "numpy.testing._private" in loaded_after(code + "numpy.testing.assert_equal(1, 1)")
+
+
 def test_pyomo_still_reaches_all_of_scipy():
     code = f"dsc.check({str(EXAMPLES / 'newsvendor')!r})\nfrom pyomo.common.dependencies import scipy\n"
     assert "scipy.stats._stats_py" in loaded_after(code + "assert scipy.stats.norm.cdf(0) == 0.5")
