@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import pytest
 
-ADDRESSES = {"alder": "192.0.2.1", "birch": "192.0.2.2"}
+ADDRESSES = {"alder": "198.51.100.1", "birch": "198.51.100.2"}
 SPACES = ("--net", "--mount", "--uts", "--ipc")
 IP = shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin:/sbin")
 
