@@ -38,6 +38,7 @@ class DaskExecutor:
         self._client, self._tend, self._expected_workers, self.local = client, tend, expected_workers, local
         self._demand, self._lanes = Demand(client), Lanes(self)
         self._held: weakref.WeakSet[Any] = weakref.WeakSet()
+        self._values: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
         self._survey = Survey(client, vet=not local)
         self._next_notice = math.inf
         self.finished = 0  # tasks, whether they succeeded or not
@@ -53,9 +54,12 @@ class DaskExecutor:
 
     def share(self, value: Any) -> Any:
         # A task, unlike scattered data, is redone from the scheduler's copy when its worker dies.
-        return self._send(pickle.loads, pickle.dumps(value), name="data")
+        self._values[shared := self._send(pickle.loads, pickle.dumps(value), name="data")] = value
+        return shared
 
-    def copy_to(self, address: str, shared: Any) -> Any:
+    def copy_to(self, address: str, shared: Any, *, direct: bool = False) -> Any:
+        if direct:
+            return self._send(pickle.loads, pickle.dumps(self._values[shared]), name="copy", address=address)
         return self._send(_same, shared, name="copy", address=address)
 
     def send_ahead(self, shared: Any) -> None:
@@ -65,6 +69,12 @@ class DaskExecutor:
     def want(self, workers: int) -> None:
         if not self.local and self._client.status == "running":
             self._ask(self._demand.want, workers, len(self.threads))
+
+    def await_worker(self, check: Callable[[], None]) -> None:
+        while not self.local and not self.threads:
+            self.want(1)
+            self.wait([Future()], 0.2)
+            check()
 
     def start(self, task: Callable[..., T], shared: Any, calls: Iterable[tuple[Any, ...]], pieces: int) -> Pass[T]:
         return Submitted(self, task, shared, calls) if self.local else self._lanes.start(task, shared, calls, pieces)

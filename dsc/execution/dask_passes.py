@@ -32,8 +32,8 @@ class Workers(Protocol):
     def threads(self) -> Mapping[str, int]:
         """By each worker's address."""
 
-    def copy_to(self, address: str, shared: Any) -> Any:
-        """A Dask future of the value, on that worker."""
+    def copy_to(self, address: str, shared: Any, *, direct: bool = False) -> Any:
+        """A Dask future of the value on that worker, which fetches it from another unless it is sent `direct`."""
 
     def submit_to(self, address: str | None, task: Callable[..., T], *arguments: Any) -> Future[T]: ...
 
@@ -63,6 +63,7 @@ class _Job:
     tries: list["_Try"] = field(default_factory=list)
     answer: Future[Any] | None = None
     losses: int = 0
+    moves: int = 0  # of its last try
 
 
 @dataclass(eq=False)
@@ -71,7 +72,15 @@ class _Try:
     lane: _Lane
     future: Future[Any]
     sent: float
-    ended: float = math.inf
+    _ends: list[float] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        ends = self._ends
+        self.future.add_done_callback(lambda _: ends.append(time.monotonic()))
+
+    @property
+    def ended(self) -> float:
+        return min(self._ends, default=math.inf)
 
     def seconds(self, now: float) -> float:
         """For which its worker has been at it."""
@@ -86,18 +95,20 @@ class DaskPass(Generic[T]):
         self.jobs = [_Job(self, arguments) for arguments in calls]
         self.seconds: list[float] = []  # of the jobs that have ended
         self.began = time.monotonic()
+        self.resent = 0  # times that the shared value was sent again
 
     def results(self, check: Callable[[], None]) -> list[T]:
         try:
             while any(job.answer is None for job in self.jobs):
                 self._lanes.wait()
                 check()
+            return [job.answer.result() for job in self.jobs if job.answer is not None]
         finally:
             self.cancel()
-        return [job.answer.result() for job in self.jobs if job.answer is not None]
 
     def cancel(self) -> None:
         self._lanes.forget(self)
+        self.jobs = []  # they point back here, and would keep large values until the garbage collector came by
 
 
 class Lanes:
@@ -154,6 +165,7 @@ class Lanes:
             self._workers.want(min(owner.pieces, workers_for(spent)))
             # One more each second, as those that were sent the value may never answer.
             self._equip(owner.shared, len(unanswered) + 1 + int(now - owner.began))
+            self._resend_if_stuck(owner, now)
         # Rather than queue behind another, a task waits a little for the workers that are being sent its value.
         coming = now < self._equipped_at + _COPY_SECONDS and any(
             not copy.done() for lane in self._lanes.values() for copy in lane.copies.values()
@@ -187,9 +199,10 @@ class Lanes:
             for place, each in reversed(list(enumerate(lane.tries))):
                 self._withdraw(each)
                 each.job.losses += place < lane.threads
-                if each.job.losses >= _MOST_LOSSES:
-                    raise WorkerLost(TOOK_DOWN_WORKERS)
-                if not each.job.tries:
+                if each.job.losses >= _MOST_LOSSES and not each.job.tries:
+                    each.job.answer = Future()
+                    each.job.answer.set_exception(WorkerLost(TOOK_DOWN_WORKERS))
+                elif not each.job.tries:
                     self._waiting.appendleft(each.job)
         for address in sorted(present.keys() - self._lanes.keys()):
             self._lanes[address] = _Lane(max(1, present[address]))
@@ -201,6 +214,14 @@ class Lanes:
         for address in lacking[: max(0, count - have)]:
             self._lanes[address].copies[shared] = self._workers.copy_to(address, shared)
             self._equipped_at = now
+
+    def _resend_if_stuck(self, owner: DaskPass[Any], now: float) -> None:
+        """The worker from which all others fetch the shared value may be one that hangs."""
+        copies = [lane.copies[owner.shared] for lane in self._lanes.values() if owner.shared in lane.copies]
+        if copies and now > owner.began + _COPY_SECONDS * 2**owner.resent and not any(each.done() for each in copies):
+            addresses = sorted(self._lanes, key=lambda address: self._lanes[address].benched_until)
+            address, owner.resent = addresses[owner.resent % len(addresses)], owner.resent + 1
+            self._lanes[address].copies[owner.shared] = self._workers.copy_to(address, owner.shared, direct=True)
 
     def _freest(self, job: _Job, most_load: int, now: float) -> str | None:
         """Among the workers that have the shared value. A benched one is taken only for want of any other."""
@@ -215,7 +236,6 @@ class Lanes:
         lane, owner = self._lanes[address], job.owner
         future = self._workers.submit_to(address, owner.task, lane.copies[owner.shared], *job.arguments)
         sent = _Try(job, lane, future, time.monotonic())
-        future.add_done_callback(lambda _: setattr(sent, "ended", time.monotonic()))
         job.tries.append(sent)
         lane.tries.append(sent)
 
@@ -223,8 +243,14 @@ class Lanes:
         """Only idle workers repeat a task, and also those that are queued behind it."""
         stuck = {lane for lane in self._lanes.values() if lane.tries and self._is_late(lane.tries[0], now)}
         for job in sorted({each.job for lane in stuck for each in lane.tries}, key=lambda job: job.owner.began):
-            held_up = len(job.tries) < _MOST_TRIES and all(each.lane in stuck for each in job.tries)
-            if held_up and (address := self._freest(job, 1, now)):
+            if not all(each.lane in stuck for each in job.tries) or not (address := self._freest(job, 1, now)):
+                continue
+            if len(job.tries) < _MOST_TRIES:
+                self._send(job, address)
+            elif (last := job.tries[-1]).seconds(now) > _COPY_SECONDS * 2**job.moves:
+                # The first try goes on, as the task may just be long.
+                last.lane.benched_until, job.moves = now + _BENCH_FACTOR * last.seconds(now), job.moves + 1
+                self._withdraw(last)
                 self._send(job, address)
 
     def _is_late(self, each: _Try, now: float) -> bool:

@@ -48,6 +48,8 @@ class Executor(Protocol):
     def want(self, workers: int) -> None:
         """Says how many the work at hand could use. A cluster that can grow does so."""
 
+    def await_worker(self, check: Callable[[], None]) -> None: ...
+
     def start(self, task: Callable[..., T], shared: Any, calls: Iterable[tuple[Any, ...]], pieces: int) -> Pass[T]:
         """Starts `task(shared, *call)` for each call. The work could be split into as many as `pieces` calls."""
 
@@ -92,6 +94,9 @@ class Inline:
         pass
 
     def want(self, workers: int) -> None:
+        pass
+
+    def await_worker(self, check: Callable[[], None]) -> None:
         pass
 
     def start(self, task: Callable[..., T], shared: Any, calls: Iterable[tuple[Any, ...]], pieces: int) -> Pass[T]:

@@ -190,6 +190,7 @@ class Coordinator:
 
     def _solve_here(self, state: SearchState, place: int) -> None:
         subrun, here = state.subruns[place], Here(self._executor, self._progress)
+        self._executor.await_worker(self._budget.check)  # before the time limit starts
         try:
             solved = solve_subrun(subrun.problem, subrun, self._next_leg(state, place), here)
         except (SolverError, WorkerLost) as error:

@@ -162,6 +162,41 @@ def test_a_worker_that_was_overtaken_gets_no_more_of_a_pass():
         assert sent.count(cluster.workers[0].address) == 1
 
 
+RELEASE = threading.Event()
+
+
+def name_unless_hung(_shared, hung):
+    if worker_name() in hung:
+        RELEASE.wait()
+    return worker_name()
+
+
+def test_a_task_finds_the_one_worker_that_answers(monkeypatch):
+    monkeypatch.setattr("dsc.execution.dask_passes._COPY_SECONDS", 0.1)
+    monkeypatch.setattr("dsc.execution.dask_passes._UNKNOWN_SECONDS", 0.0)
+    RELEASE.clear()
+    with threaded(4) as cluster, open_executor(None, cluster) as executor:
+        *hung, sound = sorted(cluster.workers, key=lambda name: cluster.workers[name].address)
+        try:
+            # The later values are shared while Dask takes the hung workers for idle.
+            for value in range(4):
+                shared = executor.share(value)
+                if not value:
+                    executor.send_ahead(shared)
+                assert run_all(executor, name_unless_hung, shared, [(hung,)], Budget(120).check) == [sound]
+        finally:
+            RELEASE.set()
+
+
+def test_a_time_limit_starts_with_the_first_worker(tmp_path, monkeypatch):
+    solve, present = tasks._solve_leg, []
+    monkeypatch.setattr(tasks, "_solve_leg", lambda *call: present.append(len(cluster.workers)) or solve(*call))
+    with threaded(0) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="200ms")
+        dsc.run(study_of(tmp_path, [3.0]), tmp_path / "out", scheduler=cluster)
+    assert present == [1]
+
+
 def take_down(_shared):
     leave()
     time.sleep(0.5)

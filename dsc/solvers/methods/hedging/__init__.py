@@ -75,9 +75,11 @@ def _launch(
     started, obstacle, lost = False, "", False
     with mpi.launch(launcher, count, f"{__name__}.rank", orders) as ranks:
         try:
-            while not ledger.finished and not obstacle:
+            while not ledger.finished and not obstacle and not lost:
                 if isinstance(news := ranks.receive(0.05), Started):
                     started, obstacle = True, _MISMATCH * (news.ranks == 1)
+                elif isinstance(news, Interruption) and news.by_loss and restarts < _RESTARTS:
+                    lost = True
                 elif news is not None:
                     ledger.take(news)
                     yield ledger.progress()

@@ -161,7 +161,7 @@ def _lead(post: Post, worker: Worker, listener: Listener) -> Steps:
         post.pulse()
         heard = [*worker.news(), *post.arrivals()]
         if (rank := post.silent()) is not None:
-            heard.append(Interruption(f"MPI rank {rank} was killed or stopped answering."))
+            heard.append(Interruption(f"MPI rank {rank} was killed or stopped answering.", by_loss=True))
         for news in heard:
             listener.take(news)
         if heard:

@@ -46,6 +46,7 @@ class Proof:
 @dataclass(frozen=True)
 class Interruption:
     note: str
+    by_loss: bool = False  # of a rank, which need not happen again
 
 
 class Listener(Protocol):

@@ -32,7 +32,7 @@ _MANY_SCENARIOS, _MANY_APART = 1500, 100
 _LIMIT_TOLERANCE = 1e-10  # of a measure's gross size
 _BASIS_ROWS, _BASIS_CELLS = 30, 50_000_000  # a smaller LP is solved faster than its basis is restored
 _PARTS, _SHARED_PARTS = 12, 100  # a pass starts with one such part of its sample
-_MOST_RAYS = 4  # of a part. Each batch may bring one, and each is tried on every scenario
+_MOST_RAYS = 4  # of a part on a cluster. Each batch may bring one, and each is tried on every scenario
 _TAILING_OFF = 0.02  # of a node's distance from the cutoff
 MOST_ROUNDS = 10_000  # of adding stored cuts for one proposal
 _MODEL_ACCURACY = 0.1  # share of the promised gain that may still be an artefact of missing master cuts
@@ -325,7 +325,8 @@ class Oracle:
             raise OutOfTime
         if "unbounded" in verdicts:
             raise UnboundedIfFeasible if self._probabilities.all() else Stalled
-        for ray in [batch.ray for batch in batches if batch.ray is not None][:_MOST_RAYS]:
+        rays = [batch.ray for batch in batches if batch.ray is not None]
+        for ray in rays if self._context.executor.local else rays[:_MOST_RAYS]:
             self._reject(design, ray)
         return "infeasible" not in verdicts
 

@@ -12,6 +12,7 @@ _TELLING_SCENARIOS, _BUNCHED_SHARE = 50, 0.3  # in a part, of which bunching mus
 _BUNCHED_PART = 20_000  # scenarios for each worker, as each has to find the same bases again
 _SMALLEST_PART = 2  # scenarios for each worker
 _ROUND_TRIP_SECONDS = 0.1  # of work, below which a trip to a cluster and back does not pay
+_MISJUDGED = 5
 _SPARE = 16  # one in so many of a cluster's workers is left to stand in for one that lags
 # Duals times scenarios that the pool may take in for each second of a part, which keeps the coordinator ahead.
 _POOLED_CELLS, _FEWEST_POOLED = 3e6, 16
@@ -58,5 +59,7 @@ class Pace:
         if len(scenarios) >= _TELLING_SCENARIOS:
             self.bunching = sum(batch.bunched for batch in batches) > _BUNCHED_SHARE * len(scenarios)
         paces = [batch.seconds / len(batch.duals) for batch in batches if len(batch.duals)]
-        if paces and not self._executor.local and not self.stays_here(len(scenarios)):
+        # This machine may be faster or slower than the workers, so its pace counts only if it is far off.
+        telling = not self.stays_here(len(scenarios)) or batches[0].seconds > _MISJUDGED * _ROUND_TRIP_SECONDS
+        if paces and telling and not self._executor.local:
             self._seconds_each = float(np.median(paces))
