@@ -45,7 +45,9 @@ def test_a_solver_that_was_missing_is_found_once_it_is_on_the_path(monkeypatch, 
 @pytest.mark.parametrize("solver", PROGRAMS)
 def test_the_time_limit_leaves_a_design_and_nothing_but_json(solver, tmp_path):
     require(solver)
-    found = dsc_process("solve", market_split(tmp_path), "--solver", solver, "--time-limit", 2, "--json")
+    # Pyomo's log keeps the standard output that it first saw, so only a process of its own shows what CBC's stop logs.
+    command = dsc_process if solver == "cbc" else dsc_inline
+    found = command("solve", market_split(tmp_path), "--solver", solver, "--time-limit", 2, "--json")
     check_stopped(found.json(4), has_bound=False)
 
 

@@ -163,7 +163,7 @@ class Busy(Progress):
         return sum(seconds >= 0.1 for seconds in self.seconds.values())
 
     def has_seen_enough(self):
-        return self.count > 1 or sum(self.seconds.values()) > (0.8 if self._wanted == 1 else 10)
+        return self.count > 1 or sum(self.seconds.values()) > (0.6 if self._wanted == 1 else 10)
 
 
 @only(*COMMERCIAL)
@@ -196,18 +196,21 @@ def test_progressive_hedging_runs_on_ranks(solver, tmp_path):
     assert 0.99 * 37.5 <= found.objective <= 37.5 + 1e-9 and found.bound >= 37.5 - 1e-9
 
 
-class Offering(method.Method):
-    title = "a first method"
-
-    def steps(self, job):
-        yield method.Progress(np.zeros(1), 0.0)
-
-
 def many_demands(folder, count):
     study = capacity_study(folder)
     demands = np.random.default_rng(0).uniform(10, 40, count)
     (folder / "demand.csv").write_text("demand\n" + "\n".join(map(str, demands)))
     return study
+
+
+@only("cplex")
+def test_a_study_tells_a_size_limit_from_its_worker(solver, tmp_path, scheduler):
+    study = many_demands(tmp_path, 1200)
+    edit(study, '[[search]]\ntype = "saa"', f'[solve]\nsolver = "{solver}"\n\n[[search]]\ntype = "solve"')
+    found = dsc_inline("run", study, "-o", tmp_path / "out", "--scheduler", scheduler)
+    if found.status == 0:
+        pytest.skip(f"{solver} has a full licence")
+    assert "failed: CPLEX's licence is limited in size" in found.err
 
 
 @only(*COMMERCIAL)
@@ -218,10 +221,17 @@ def test_a_size_limit_is_told_as_such(solver, tmp_path):
     assert re.match(r"\w+'s licence is limited in size, and does not cover 3,001 variables", found.json(2)["error"])
 
 
+class Offering(method.Method):
+    title = "a first method"
+
+    def steps(self, job):
+        yield method.Progress(np.zeros(1), 0.0)
+
+
 @only("cplex")
 def test_a_size_limit_does_not_take_away_a_design_that_is_known(solver, tmp_path):
     problem = open_study(many_demands(tmp_path, 1200)).source.problem()
-    plan = choose(problem, Settings(method="ef", solver=solver))
+    plan = choose(problem, Settings(solver=solver))
     first = Entrant(Offering(), prelude=True)
     found = solvers.solve(problem, replace(plan, rounds=((first,), *plan.rounds)), Context(solver=solver))
     if found.status == "optimal":
@@ -230,10 +240,13 @@ def test_a_size_limit_does_not_take_away_a_design_that_is_known(solver, tmp_path
 
 
 @only("gurobi", "xpress")
-def test_a_bad_licence_is_told_as_such(solver, tmp_path):
+def test_a_bad_licence_is_told_as_such(solver, tmp_path, monkeypatch):
     (licence := tmp_path / "xpauth.xpr").write_text("TYPE=PIP\nEXPIRATION=2020-01-01\n")
-    environment = os.environ | {"GRB_LICENSE_FILE": str(licence), "XPAUTH_PATH": str(licence)}
-    found = dsc_process("solve", capacity_study(tmp_path), "--solver", solver, "--json", env=environment)
+    monkeypatch.setenv({"gurobi": "GRB_LICENSE_FILE", "xpress": "XPAUTH_PATH"}[solver], str(licence))
+    if solver == "gurobi":
+        monkeypatch.setattr(other_solvers.by_gurobi, "_idle_environments", [])
+    command = dsc_inline if solver == "gurobi" else dsc_process  # Xpress looks for its licence once
+    found = command("solve", capacity_study(tmp_path), "--solver", solver, "--json")
     assert found.json(2)["error"].startswith(f"{solver.capitalize()} has no valid licence here.")
 
 

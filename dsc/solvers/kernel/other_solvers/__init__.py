@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 
@@ -50,18 +51,21 @@ def _is_recent(package: str) -> bool:
 
 def require_solver(name: str) -> None:
     """Raises unless it is installed. Its licence is asked for only where it solves, which may be another machine."""
-    if has_package(name):
-        return
-    try:
-        by_pyomo.found(name)
-    except InputError:
-        if (family := _family(name)) is None:
-            raise
-        fix = f"Run `pip install {_PACKAGES[family]}`, or leave out --solver."
-        raise InputError(f"The solver {name!r} is not installed. {fix}") from None
+    if not has_package(name):
+        _in_pyomo(name)
 
 
 pyomo_solver = require_solver
+
+
+def _in_pyomo(name: str) -> Any:
+    if (solver := by_pyomo.find(name)) is not None:
+        return solver
+    if (family := _family(name)) is None or find_spec(_PACKAGES[family]):
+        raise InputError(f"Pyomo cannot run the solver {name!r} here. Install and license it, or leave out --solver.")
+    raise InputError(
+        f"The solver {name!r} is not installed. Run `pip install {_PACKAGES[family]}`, or leave out --solver."
+    )
 
 
 def solve_with(model: Matrices, context: Context, *, strict: bool = False) -> Claim:
@@ -72,9 +76,8 @@ def solve_with(model: Matrices, context: Context, *, strict: bool = False) -> Cl
     call = Call(replace(model, col_lower=np.minimum(model.col_lower, model.col_upper)), context, strict=strict)
     if has_package(context.solver):
         return call.make(_own_interface(context.solver))
-    require_solver(context.solver)
     # Pyomo holds standard output while it solves, so it cannot be left running.
-    return call.make(partial(by_pyomo.solve, context.solver), patience=math.inf)
+    return call.make(partial(by_pyomo.solve, context.solver, _in_pyomo(context.solver)), patience=math.inf)
 
 
 def _own_interface(name: str) -> Callable[[Call], Claim]:

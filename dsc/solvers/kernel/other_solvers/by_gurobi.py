@@ -33,7 +33,7 @@ def solve(call: Call) -> Claim:
             raise LicenceError.too_small("Gurobi", call.model, error) from error
         if error.errno == GRB.Error.NO_LICENSE:
             raise LicenceError.missing("Gurobi", error) from error
-        raise SolverError(f"Gurobi failed: {error}") from error
+        raise SolverError(f"Gurobi failed with error {error.errno}. {error}".strip()) from error
 
 
 @contextmanager
@@ -73,13 +73,14 @@ def _solve(solver: Any, call: Call) -> Claim:
         solver.setParam(name, value)
 
     def listen(solver: Any, where: int) -> None:
+        call.take_back_ctrl_c()
         if where == GRB.Callback.MIP:
             call.bound = solver.cbGet(GRB.Callback.MIP_OBJBND)
         elif where == GRB.Callback.MIPSOL:
             call.found(solver.cbGetSolution(columns))
 
     with call.stopped_by(solver.terminate):
-        solver.optimize(listen if model.is_mip else None)
+        solver.optimize(listen)
     if (verdict := _VERDICTS.get(solver.Status)) is None:
         raise SolverError(f"Gurobi ended with status {solver.Status}.")
     if verdict in ("infeasible", "unbounded"):

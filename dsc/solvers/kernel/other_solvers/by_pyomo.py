@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dsc.errors import InputError, SolverError
+from dsc.errors import SolverError
 from dsc.solvers.kernel.other_solvers.call import PATIENCE_SECONDS, Call, Claim, LicenceError
 
 # Each solver's names for the relative gap, the time limit and, if it would take more than one, the threads.
@@ -39,14 +39,13 @@ def _overheard() -> Iterator[io.StringIO]:
         yield log
 
 
-def found(name: str) -> Any:
+def find(name: str) -> Any:
+    """The solver, or None."""
     from pyomo.common import Executable
 
     if (solver := _if_available(name)) is None:
         Executable.rehash()  # Pyomo remembers that a program was missing, also once it is installed or on PATH
         solver = _if_available(name)
-    if solver is None:
-        raise InputError(f"Pyomo cannot run the solver {name!r} here. Install and license it, or leave out --solver.")
     return solver
 
 
@@ -59,10 +58,10 @@ def _if_available(name: str) -> Any:
     return None
 
 
-def solve(name: str, call: Call) -> Claim:
+def solve(name: str, solver: Any, call: Call) -> Claim:
     from dsc.solvers.kernel.pyomo_form import pyomo_form
 
-    model, solver, form = call.model, found(name), pyomo_form(call.model)
+    model, form = call.model, pyomo_form(call.model)
     call.budget.check()
     gap, seconds = _USUAL_GAP, math.inf
     if names := next((names for family, names in _OPTION_NAMES.items() if family in name), None):
@@ -73,6 +72,8 @@ def solve(name: str, call: Call) -> Claim:
             solver.options[names[1]] = math.ceil(seconds)
         if names[2]:
             solver.options[names[2]] = call.threads
+    if name == "cbc":
+        solver.options["timeMode"] = "elapsed"  # or its limit is in processor time
     with _overheard() as log:
         try:
             if hasattr(solver, "set_instance") and "persistent" in name:

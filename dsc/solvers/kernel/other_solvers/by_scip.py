@@ -22,7 +22,7 @@ _VERDICTS: dict[str, Verdict] = {
     "timelimit": "stopped",
     "userinterrupt": "stopped",
 }
-_EVENTS = [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.DUALBOUNDIMPROVED, SCIP_EVENTTYPE.FIRSTLPSOLVED]
+_EVENTS = [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.FIRSTLPSOLVED, SCIP_EVENTTYPE.LPSOLVED]
 
 
 def solve(call: Call) -> Claim:
@@ -56,7 +56,7 @@ def _solve(solver: Any, call: Call) -> Claim:
         call.bound = solver.getDualbound()
         if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             call.found(best())
-        elif event.getType() == SCIP_EVENTTYPE.FIRSTLPSOLVED and solver.getLPSolstat() == SCIP_LPSOLSTAT.UNBOUNDEDRAY:
+        elif solver.getLPSolstat() == SCIP_LPSOLSTAT.UNBOUNDEDRAY:
             endless.set()  # it may go on for ever, though such a model has no optimum
             solver.interruptSolve()
 

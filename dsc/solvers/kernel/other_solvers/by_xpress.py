@@ -1,7 +1,5 @@
 """Xpress, through its Python package."""
 
-import ctypes
-import signal
 import warnings
 from typing import Any
 
@@ -16,9 +14,6 @@ from dsc.solvers.kernel.other_solvers.rows import OneSided
 
 _VERDICTS: dict[str, Verdict] = {"OPTIMAL": "optimal", "INFEASIBLE": "infeasible", "UNBOUNDED": "unbounded"}
 _ERRORS = (RuntimeError, xpress.InterfaceError, xpress.ModelError, xpress.SolverError)
-# Unlike the signal module, these work in any thread.
-_get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-_set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
 
 
 def solve(call: Call) -> Claim:
@@ -73,7 +68,7 @@ def _solve(solver: Any, call: Call) -> Claim:
         solver.addMiplogCallback(on_node)
         if model.start is not None and len(model.start):
             solver.addMipSol(model.start, np.arange(len(model.start)))
-    _keep_ctrl_c(solver)
+    solver.addMessageCallback(lambda *_: call.take_back_ctrl_c())  # which Xpress would let kill the process
     with call.stopped_by(solver.interrupt):
         ending, found = solver.optimize()
     if ending.name not in ("COMPLETED", "STOPPED"):
@@ -84,14 +79,3 @@ def _solve(solver: Any, call: Call) -> Claim:
     if model.is_mip:
         return Claim(verdict, values, as_bound(solver.attributes.bestbound))
     return Claim(verdict, values, duals=rows.duals(solver.getDuals()) if verdict == "optimal" else None)
-
-
-def _keep_ctrl_c(solver: Any) -> None:
-    """Xpress lets Ctrl-C kill the process while it solves. Its first message is the first chance to undo that."""
-    waiting = [_get_handler(signal.SIGINT)]
-
-    def restore(*_: object) -> None:
-        if waiting:
-            _set_handler(signal.SIGINT, waiting.pop())
-
-    solver.addMessageCallback(restore)

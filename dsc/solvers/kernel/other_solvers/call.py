@@ -1,6 +1,8 @@
 """One call to another solver. It runs in a thread of its own, so that the caller hears signals and can stop it."""
 
+import ctypes
 import math
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -12,17 +14,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsc.arrays import Floats
-from dsc.errors import InputError
+from dsc.errors import DscError, InputError
 from dsc.execution.executor import usable_cores
 from dsc.model.transforms import INFINITE
 from dsc.solvers.kernel.highs import Verdict
 from dsc.solvers.kernel.matrices import Matrices
+from dsc.solvers.kernel.other_solvers.rows import OneSided
 from dsc.solvers.result import Context
 from dsc.solvers.tolerances import FEASIBLE, NEGLIGIBLE
 
 _POLL_SECONDS = 0.05
 PATIENCE_SECONDS = 2.0  # with a solver that has been told to stop
 _AIM = 0.9  # of the gap, which leaves room for making a solution's integers whole
+# Unlike the signal module, these work in any thread.
+_get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+_set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
 
 
 class LicenceError(InputError):
@@ -30,19 +36,20 @@ class LicenceError(InputError):
 
     @classmethod
     def missing(cls, solver: str, said: object) -> "LicenceError":
-        return cls(f"{solver} has no valid licence here. Install or renew one, or leave out --solver. {_quoted(said)}")
+        return cls(f"{solver} has no valid licence here. Install or renew one, or leave out --solver.{_quoted(said)}")
 
     @classmethod
     def too_small(cls, solver: str, model: Matrices, said: object) -> "LicenceError":
-        rows, columns = model.matrix.shape
+        rows, columns = OneSided(model).matrix.shape
         return cls(
             f"{solver}'s licence is limited in size, and does not cover {columns:,} variables and {rows:,} "
-            f"constraints. Install a full licence, or leave out --solver. {_quoted(said)}"
+            f"constraints. Install a full licence, or leave out --solver.{_quoted(said)}"
         )
 
 
 def _quoted(said: object) -> str:
-    return f"It said: {' '.join(str(said).split())}"
+    words = " ".join(str(said).split())
+    return words and f" It said: {words}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +84,13 @@ class Call:
         self._told_cost = math.inf
         self._interrupt: Callable[[], object] | None = None
         self._lock = threading.Lock()
+        self._ctrl_c, self._took_back = _get_handler(signal.SIGINT), False
+
+    def take_back_ctrl_c(self) -> None:
+        """For a solver that puts in a handler of its own as it starts. Its first callback is the first chance."""
+        if not self._took_back:
+            self._took_back = True
+            _set_handler(signal.SIGINT, self._ctrl_c)
 
     def found(self, solution: ArrayLike) -> None:
         values = np.array(solution, dtype=float)
@@ -100,6 +114,9 @@ class Call:
         def run() -> None:
             try:
                 answer.set_result(solve(self))
+            except DscError as error:
+                error.__cause__ = error.__context__ = None  # a solver's own errors cannot be sent from a worker
+                answer.set_exception(error)
             except BaseException as error:
                 answer.set_exception(error)
 
