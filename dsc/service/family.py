@@ -61,6 +61,6 @@ def _fair_share(process: psutil.Process) -> int:
     """Where the system can tell, a page that several processes share is split among them."""
     try:
         memory = process.memory_full_info()
-    except psutil.AccessDenied:
+    except (psutil.AccessDenied, OSError):
         return _resident(process)
     return int(getattr(memory, "pss", memory.rss))

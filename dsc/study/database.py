@@ -73,13 +73,12 @@ def _open(path: Path, *, writes: bool) -> sqlite3.Connection:
 
 def _has_locks(folder: Path) -> bool:
     """Lustre without `flock` and NFS without its lock daemon refuse SQLite's locks. The run's own lock is enough."""
-    if sys.platform == "win32":
-        return True
-    try:
-        with tempfile.TemporaryFile(dir=folder) as file:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+    if sys.platform != "win32":
+        try:
+            with tempfile.TemporaryFile(dir=folder) as file:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
     return True
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from commands import dask_scheduler, rows
-from service.served import serving
+from served import serving
 
 import dsc
 from dsc.study.database import FORMAT

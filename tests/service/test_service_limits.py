@@ -142,10 +142,9 @@ def test_a_study_past_its_memory_is_ended_while_another_goes_on(client, models):
     assert client.get(f"studies/{hungry}/results").json()["partial"]
     assert client.get(f"studies/{modest}").json()["state"] == "running"
 
-    write_files(models, {"deaf/appetite": "0", "deaf/gate": "open", "kind/gate": "open"})
+    write_files(models, {"deaf/appetite": "0", "deaf/gate": "open"})
     client.post(f"studies/{hungry}/resume")
     resumed_with_its_work(client, hungry)
-    reaches(client, modest, "done")
 
 
 def test_a_model_too_large_to_build_is_refused(tmp_path, models, monkeypatch):

@@ -61,12 +61,14 @@ def test_a_file_goes_where_the_study_looks_for_it(client, unchecked, written, se
     assert received(client, accepted(submit(client, files))) == {"study.toml", "code/m.py", written}
 
 
-def test_the_page_sends_a_folder_or_the_files_picked_from_it(client, unchecked, tmp_path):
+def test_the_page_sends_a_folder_or_the_files_picked_from_it(unchecked, tmp_path):
     table = f"data/R&D {DECOMPOSED}"
     wanted = study(unicodedata.normalize("NFC", table))
-    wanted["other.toml"] = wanted["study.toml"].replace("[model]", 'name = "The other"\n[model]')
-    clutter = dict.fromkeys([".git/config", "__pycache__/m.pyc", "~$a.xlsx", "out/run.sqlite", "out/designs.csv"], "x")
-    folder = write_files(tmp_path / "my study", wanted | {table: TABLE} | clutter)
+    text = wanted["study.toml"]
+    wanted |= {"study.toml": f'name = "The usual"\n{text}', "other.toml": f'name = "The other"\n{text}'}
+    clutter = [".git/a.json", "__pycache__/m.py", "~$a.xlsx", "out/run.sqlite", "out/designs.csv", "README.md"]
+    folder = write_files(tmp_path / "my study", wanted | {table: TABLE} | dict.fromkeys(clutter, "x"))
+    models = write_files(tmp_path / "models", {"model.py": CAPACITY_MODEL})
     expected = {*wanted, unicodedata.normalize("NFC", table)}
 
     def start(name):
@@ -74,7 +76,11 @@ def test_the_page_sends_a_folder_or_the_files_picked_from_it(client, unchecked, 
         page.get_by_role("heading", name=name, exact=True).wait_for()
         return received(client, page.url.rpartition("/")[2])
 
-    with chromium() as browser, signed_in(browser, client.origin) as page:
+    with (
+        idle_app(tmp_path / "root", models=models) as client,
+        chromium() as browser,
+        signed_in(browser, client.origin) as page,
+    ):
         page.get_by_role("link", name="New study").click()
         page.get_by_label("My own files").check()
         page.get_by_role("button", name="Start the study").click()
@@ -88,4 +94,4 @@ def test_the_page_sends_a_folder_or_the_files_picked_from_it(client, unchecked, 
         page.get_by_label("My own files").check()
         page.get_by_label("Or a folder").set_input_files(folder)
         page.get_by_label("Files", exact=True).set_input_files([folder / n for n in ("study.toml", "model.py", table)])
-        assert start("study") == expected - {"other.toml"}
+        assert start("The usual") == expected - {"other.toml"}
