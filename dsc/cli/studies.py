@@ -8,7 +8,7 @@ import typer
 from dsc.cli import advising, flags
 from dsc.cli.printing import print_json, print_pairs
 from dsc.cli.stopping import stoppable
-from dsc.errors import Exit
+from dsc.errors import DscError, Exit
 
 if TYPE_CHECKING:
     from dsc.api.reporting import Run
@@ -36,18 +36,26 @@ def run(
     from dsc.api import running
     from dsc.cli.display import progress_on_stderr
 
-    with progress_on_stderr():
-        result = running.run(
-            study,
-            out,
-            fresh=fresh,
-            options=flags.options(settings),
-            scenarios=scenarios,
-            seed=seed,
-            scenario_file=scenario_file,
-            workers=workers,
-            scheduler=flags.remote(scheduler, tls_ca_file, tls_cert, tls_key),
-        )
+    try:
+        with progress_on_stderr():
+            result = running.run(
+                study,
+                out,
+                fresh=fresh,
+                options=flags.options(settings),
+                scenarios=scenarios,
+                seed=seed,
+                scenario_file=scenario_file,
+                workers=workers,
+                scheduler=flags.remote(scheduler, tls_ca_file, tls_cert, tls_key),
+            )
+    except DscError as error:
+        from dsc.study.lock import HeldByTwin
+
+        if not isinstance(error, HeldByTwin):
+            raise
+        typer.echo(f"{error} This one has nothing to do.", err=True)
+        return
     _show(result, as_json)
     if result._record.state == "stopped":
         typer.echo("Stopped. Finished work is saved: run the same command again to go on.", err=True)

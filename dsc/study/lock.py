@@ -4,6 +4,7 @@ The holder names itself in a file that it creates exclusively, and touches that 
 machine its process is looked up, so a dead one blocks nobody. From any other machine the heartbeat decides.
 """
 
+import hashlib
 import json
 import math
 import os
@@ -22,6 +23,7 @@ import psutil
 
 from dsc.errors import DscError, InputError
 from dsc.execution.budget import stop_when
+from dsc.execution.mpi import launched_size
 from dsc.portable import patiently
 
 LOCK_NAME, STOP_NAME = "run.lock", "run.stop"
@@ -29,6 +31,15 @@ _BEAT_SECONDS = 0.5
 _SILENT_SECONDS = 20.0  # without a heartbeat, after which a holder on another machine counts as dead
 _UNSIGNED_SECONDS = 2.0  # between creating the file and writing to it
 _SETTLE_SECONDS = 0.2
+
+
+class HeldByTwin(InputError):
+    """srun or mpiexec started this very command several times, and another of those has the folder."""
+
+
+def _twin_mark() -> str:
+    command = [os.getcwd(), sys.argv[1:], os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURM_STEP_ID")]
+    return hashlib.sha256(json.dumps(command).encode()).hexdigest()[:16] + "-" if launched_size() > 1 else ""
 
 
 @dataclass(frozen=True)
@@ -104,7 +115,9 @@ def request_stop(folder: Path) -> None:
 @contextmanager
 def hold(folder: Path) -> Iterator[Callable[[], None]]:
     """Budgets made inside end on `request_stop`. Yields a check before writing, which raises if the lock is lost."""
-    claim = _Claim(os.getpid(), socket.gethostname(), _pid_space(), _birth(os.getpid()), uuid.uuid4().hex)
+    claim = _Claim(
+        os.getpid(), socket.gethostname(), _pid_space(), _birth(os.getpid()), _twin_mark() + uuid.uuid4().hex
+    )
     _acquire(folder, claim)
     stop, released, last_beat = threading.Event(), threading.Event(), time.monotonic()
 
@@ -182,6 +195,8 @@ def clear_if_dead(folder: Path) -> None:
     while (latest := _read(folder)) is not None and latest[0] == claim:
         if not claim.lives(time.monotonic() - silent_since) and latest == found:
             _remove(folder / LOCK_NAME)
+        elif (mark := _twin_mark()) and claim.token.startswith(mark):
+            raise HeldByTwin(f"Another task with the same command ({claim}) runs the study into {folder}.")
         elif claim.is_local or latest != found:
             raise InputError(f"{folder} is in use by another run ({claim}). Wait for it to end, or use dsc cancel.")
         else:

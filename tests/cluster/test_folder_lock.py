@@ -103,3 +103,15 @@ def test_a_run_needs_no_file_locks(tmp_path, monkeypatch):
     with database.connect(out, create=True), dask_scheduler() as address:
         run = dsc_inline("run", capacity_study(tmp_path / "study"), "-o", out, "--scheduler", address, "--json")
     assert not run.json()["partial"]
+
+
+def test_of_tasks_with_the_same_command_one_runs_and_the_others_end_well(tmp_path, monkeypatch):
+    command = ["run", str(capacity_study(tmp_path / "study")), "-o", str(tmp_path), "--workers", "1"]
+    for name, value in {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "2"}.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(sys, "argv", ["dsc", *command])
+    with lock.hold(tmp_path):
+        twin, other = dsc_inline(*command), dsc_inline(*command, "--seed", "5")
+    assert (twin.status, other.status) == (0, 2)
+    assert "the same command" in twin.err
+    assert "in use by another run" in other.err
