@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import sys
@@ -51,6 +52,9 @@ def main() -> None:
     # Imports make many objects and little garbage: collect less often, and not at all on the way out.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Output that Windows redirects to a file is in a code page, which lacks most of the world's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = [argument for argument in sys.argv[1:] if argument != "--traceback"]
     if launched_rank():
         from dsc.execution.meeting import on_becoming_spare

@@ -1,17 +1,11 @@
 """Results on standard output."""
 
-import io
 import json
-import sys
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import fields
 from typing import Any
 
 import typer
-
-# Output that Windows redirects to a file is in a code page, which lacks most of the world's letters.
-if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
-    sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def print_json(result: Any) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 from dsc.errors import DscError, InputError
 from dsc.execution.executor import Executor, Inline, Threads, usable_cores
 from dsc.execution.remote import Remote, client_of, connect
+from dsc.portable import apart_from_terminal
 
 _QUIET = {"DASK_LOGGING__DISTRIBUTED": "critical"}
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -47,7 +48,7 @@ def prepare_cluster(workers: int | None, scheduler: Any, *preload: str) -> Itera
         yield partial(_existing_cluster, scheduler)
         return
     with (
-        tempfile.TemporaryDirectory(prefix="dsc-") as folder,
+        tempfile.TemporaryDirectory(prefix="dsc-", ignore_cleanup_errors=True) as folder,
         closing(_WorkerProcesses(count, Path(folder) / "scheduler", preload)) as processes,
     ):
         yield partial(_local_cluster, processes)
@@ -100,7 +101,7 @@ class _WorkerProcesses:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             env=os.environ | _QUIET | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is for the coordinator to handle
+            **apart_from_terminal(),  # Ctrl-C is for the coordinator to handle
         )
 
     def send_to(self, address: str) -> None:

@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 
 from dsc.model.lean_imports import import_scipy
+from dsc.portable import take_stdin
 
 # Nobody looks at a private cluster's profiles or web pages.
 LEAN_DASK = {
@@ -22,9 +23,9 @@ LEAN_DASK = {
 }
 
 
-def _exit_with_parent() -> None:
+def _exit_with_parent(pipe: int) -> None:
     """The parent holds our standard input open, so this returns even when the parent is killed."""
-    while os.read(0, 1):
+    while os.read(pipe, 1):
         pass
     os._exit(0)
 
@@ -59,6 +60,6 @@ async def _serve(scheduler_file: Path) -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=(take_stdin(),), daemon=True).start()
     _load(["distributed", *sys.argv[2:]])
     asyncio.run(_serve(Path(sys.argv[1])))

@@ -1,6 +1,5 @@
 """A run from its start, or from where it stopped, to the files in its folder."""
 
-import os
 import sqlite3
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -10,6 +9,7 @@ from typing import Any
 from dsc.errors import DscError, InputError, listed
 from dsc.execution.budget import Budget, OutOfTime, stop_on_signals
 from dsc.execution.clusters import Cluster
+from dsc.portable import path_from
 from dsc.reports.assessment import Assessment, assess
 from dsc.reports.outputs import FILE_NAMES, write_outputs
 from dsc.reports.record import RunRecord
@@ -100,7 +100,7 @@ def _begin(db: sqlite3.Connection, store: Store, ready: Prepared, folder: Path) 
         state="running",
         inputs=ready.fingerprint,
         numbers={key: inputs.exact_numbers(study, key) for key in [*posed, *stored.get("numbers", {})]},
-        homes=[os.path.relpath(study.folder, folder.resolve()), str(study.folder)],
+        homes=[path_from(folder.resolve(), study.folder), str(study.folder)],
         risks={},
         failures={},
         **ready.description,

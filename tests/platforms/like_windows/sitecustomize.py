@@ -95,6 +95,11 @@ def waking(descriptor, **options):
     return vars(signal)["set_wakeup_fd"](descriptor, **options)
 
 
+def reading(descriptor, size):
+    assert descriptor != 0, "importing SciPy hangs while a thread waits on standard input"
+    return vars(os)["read"](descriptor, size)
+
+
 def is_open(path):
     for descriptor in os.listdir("/proc/self/fd"):
         with suppress(OSError):
@@ -122,7 +127,7 @@ def audit(event, arguments):
 with open(os.environ["LIKE_WINDOWS_LOG"], "a") as log:
     print(*sys.orig_argv, file=log)
 disguise(sys, {"platform": "win32"})
-disguise(os, dict.fromkeys(UNIX_NAMES[os].split()))
+disguise(os, dict.fromkeys(UNIX_NAMES[os].split()) | {"read": reading})
 disguise(signal, dict.fromkeys(UNIX_NAMES[signal].split()) | {"set_wakeup_fd": waking})
 disguise(socket, dict.fromkeys(UNIX_NAMES[socket].split()))
 builtins.__import__, builtins.open, io.open, os.fsync, os.rename = importing, opening, opening, flushing, renaming
