@@ -43,7 +43,7 @@ def run(setting: Setting) -> Table:
     whole = step("The study", *dsc, "run", _STUDY, "-o", setting.scratch / "out", "--json")
     order, profit = _checked_best(whole.answer(), setting.scratch / "out")
     rows.append(["`dsc run`, newsvendor", f"Order {order:.0f}, mean profit {profit:.4f}", whole.time])
-    for method in ("ef", "lshaped", "ph --ranks 1"):
+    for method in ("ef", "lshaped", "ph --ranks 1 --gap 0.001"):
         solved = step(f"Solving by {method}", *dsc, "solve", _STUDY, "--method", *method.split(), "--json")
         if not math.isclose(found := solved.answer()["objective"], profit, rel_tol=_GAP):
             raise BenchmarkError(f"Solving by {method} gave a mean profit of {found}, not {profit}.")
