@@ -266,13 +266,17 @@ def launch(launcher: Launcher, count: int, module: str, payload: object) -> Iter
             ranks.end(at_once=launcher.local)
 
 
+def end_the_job() -> None:
+    """Every launcher takes a killed rank for that, but not one that exits before it has started MPI."""
+    os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))  # on Windows, any signal kills
+
+
 def meet_parent(folder: str) -> tuple[Any, Callable[[object], None]]:
     """For rank 0 of a launched job: the payload, and a way to send messages back."""
 
     def leave() -> None:
         shutil.rmtree(folder, ignore_errors=True)
-        # Every launcher takes this as the end of the job. On Windows, any signal kills.
-        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        end_the_job()
 
     def leave_with_parent() -> None:
         while os.read(from_parent, 1):

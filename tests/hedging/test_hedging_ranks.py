@@ -167,6 +167,37 @@ def test_killing_the_parent_ends_the_ranks(launcher, folder):
     assert os.listdir(folder) == ["problem"]
 
 
+LAUNCHING = """
+import time
+from dsc.execution import mpi
+
+with mpi.launch(mpi.find_launcher(), 3, "dsc.solvers.methods.hedging.rank", None):
+    print(flush=True)
+    time.sleep(100)
+"""
+
+
+def test_ranks_that_are_still_starting_end_with_their_parent(launcher, folder):
+    with subprocess.Popen([sys.executable, "-c", LAUNCHING], stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        while len(family := ranks_of(psutil.Process(parent.pid))) < 4:
+            time.sleep(0.01)
+        parent.kill()
+    assert not still_running(family)
+
+
+def test_a_rank_that_fails_before_it_starts_mpi_ends_the_job(launcher, folder):
+    job = mpi.launch(launcher, 3, "dsc.solvers.methods.hedging.rank", Unloadable())
+    with job as ranks, pytest.raises(mpi.RanksEnded, match="ValueError"):
+        for _ in range(60):
+            ranks.receive(1)
+
+
+class Unloadable:
+    def __reduce__(self):
+        return int, ("no number",)
+
+
 @pytest.mark.parametrize(("ending", "count", "exit_status"), [("finish", 3, 0), ("fail", 2, 4)])
 def test_joined_ranks_all_get_the_result(launcher, folder, ending, count, exit_status):
     drawn = with_duality_gap()

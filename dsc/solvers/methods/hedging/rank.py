@@ -3,13 +3,15 @@
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
 from dsc.execution.budget import Budget
-from dsc.execution.mpi import launched_rank, meet_parent, start_mpi
+from dsc.execution.mpi import end_the_job, launched_rank, meet_parent, start_mpi
 from dsc.solvers.method import Progress
 from dsc.solvers.methods.hedging.team import Started
 
@@ -37,9 +39,16 @@ def _import_pyomo_quickly() -> None:
 
 def main(folder: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # how a launcher ends the other ranks when one dies
-    orders, send = (None, lambda news: None) if launched_rank() else meet_parent(folder)
-    os.dup2(2, 1)  # whatever a solver prints stays out of the messages
-    send(Started(size := start_mpi().COMM_WORLD.size))
+    try:
+        orders, send = (None, lambda news: None) if launched_rank() else meet_parent(folder)
+        os.dup2(2, 1)  # whatever a solver prints stays out of the messages
+        size = start_mpi().COMM_WORLD.size
+    except Exception:
+        with suppress(OSError):
+            traceback.print_exc()
+        end_the_job()
+        raise
+    send(Started(size))
     if size == 1:
         return
     _import_pyomo_quickly()
