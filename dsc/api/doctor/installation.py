@@ -60,11 +60,11 @@ def highs() -> Finding:
 
 
 def other_solvers() -> Finding:
-    from dsc.solvers.kernel.other_solvers import pyomo_solver
+    from dsc.solvers.kernel.other_solvers import require_solver
 
     found = []
     for name in _OTHER_SOLVERS:
         with suppress(InputError):
-            pyomo_solver(name)
+            require_solver(name)
             found.append(name)
-    return Finding("ok", f"Pyomo finds {', '.join(found)}." if found else "None found. HiGHS is enough.")
+    return Finding("ok", f"Found {', '.join(found)}." if found else "None found. HiGHS is enough.")

@@ -55,9 +55,6 @@ def require_solver(name: str) -> None:
         _in_pyomo(name)
 
 
-pyomo_solver = require_solver
-
-
 def _in_pyomo(name: str) -> Any:
     if (solver := by_pyomo.find(name)) is not None:
         return solver
