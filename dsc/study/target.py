@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Union
 from dsc.analysis.criteria import query_levels_afresh
 from dsc.arrays import Floats, Sense
 from dsc.errors import InputError, listed, suggest
-from dsc.model.problem import Problem
 from dsc.model.lean_imports import import_pyomo
+from dsc.model.problem import Problem
 from dsc.model.source import Remembered, Source
 from dsc.scenarios.spec import HeldOut, Paths, ScenarioSpec
 from dsc.search.subrun import Brief
