@@ -38,8 +38,10 @@ class HeldByTwin(InputError):
 
 
 def _twin_mark() -> str:
+    if launched_size() == 1:
+        return ""
     command = [os.getcwd(), sys.argv[1:], os.environ.get("SLURM_JOB_ID"), os.environ.get("SLURM_STEP_ID")]
-    return hashlib.sha256(json.dumps(command).encode()).hexdigest()[:16] + "-" if launched_size() > 1 else ""
+    return hashlib.sha256(json.dumps(command).encode()).hexdigest()[:16] + "-"
 
 
 @dataclass(frozen=True)
