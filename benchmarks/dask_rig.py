@@ -41,10 +41,11 @@ def kill(process: Process) -> None:
 
 
 class Rig:
-    def __init__(self, folder: Path, environment: Mapping[str, str] | None = None) -> None:
+    def __init__(self, folder: Path, environment: Mapping[str, str] | None = None, protocol: str = "tls") -> None:
         self.folder, self.scheduler_file = folder, folder / "scheduler.json"
         self.credentials = throwaway_credentials(folder)
-        self._environment = self.credentials.environment() | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
+        self._protocol, self._environment = protocol, self.credentials.environment() if protocol == "tls" else {}
+        self._environment |= {"DASK_TEMPORARY_DIRECTORY": str(folder)}
         self._environment |= {"OPENBLAS_NUM_THREADS": "1", **(environment or {})}
         self._processes: list[Process] = []
 
@@ -64,13 +65,15 @@ class Rig:
 
     def scheduler(self, host: str = "127.0.0.1", before: Sequence[str] = ()) -> Process:
         self.scheduler_file.unlink(missing_ok=True)
-        process = self._start([*before, DASK, "scheduler", "--port", "0", "--protocol", "tls"], host, "scheduler", {})
+        process = self._start(
+            [*before, DASK, "scheduler", "--port", "0", "--protocol", self._protocol], host, "scheduler", {}
+        )
         wait_until(lambda: self.scheduler_file.exists() and self.scheduler_file.read_text().endswith("}"), "Dask")
         return process
 
     def worker(self, *flags: str, host: str = "127.0.0.1", before: Sequence[str] = (), **environment: str) -> Process:
         """One thread and no nanny, unless the flags say otherwise."""
-        command = [*before, DASK, "worker", "--protocol", "tls", "--nthreads", "1", "--no-nanny", *flags]
+        command = [*before, DASK, "worker", "--protocol", self._protocol, "--nthreads", "1", "--no-nanny", *flags]
         return self._start(command, host, "workers", environment)
 
     def await_workers(self, joined: int) -> None:

@@ -5,8 +5,10 @@ the batch's result and length are recorded. The second time, real Dask workers w
 result. The coordinator, the scheduler and all messages are real. One worker waits ten times as long.
 """
 
+import gc
 import hashlib
 import json
+import math
 import os
 import pickle
 import sys
@@ -29,13 +31,22 @@ from dsc.execution.dask_executor import DaskExecutor
 from dsc.execution.executor import Executor, Inline, run_all
 from dsc.execution.remote import Remote, connect
 from dsc.solvers.kernel.duals import Batch, solve_batch
+from dsc.solvers.methods.lshaped import pace
 from dsc.solvers.plan import choose
 from dsc.solvers.result import Context, Result
 from dsc.study.target import open_study
 
 SLOWDOWN = 10
+STRETCH = 10  # of every wait in one further run, which stands for a model with larger scenarios
 _RECORDING, _SLOW = "DSC_SIMULATION_RECORDING", "DSC_SIMULATION_SLOWDOWN"
 _UNUSED_SECONDS = 10  # of a batch that the solve starts and then cancels
+# Left to watch themselves, 32 idle workers fill a core.
+_QUIET_DASK = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "30s",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "30s",
+}
 Calls = Iterable[tuple[Any, ...]]
 
 
@@ -83,21 +94,25 @@ class Recorder(Inline):
         return batch
 
 
-def waited(_stage: Any, design: Floats, scenarios: Ints, _bases: Any, _check: bool, budget: Budget) -> Batch:
+def waited(
+    _stage: Any, stretch: float, design: Floats, scenarios: Ints, _bases: Any, _check: bool, budget: Budget
+) -> Batch:
     clock, path = Budget(), Path(os.environ[_RECORDING], _name(design, scenarios))
     batch, seconds = pickle.loads(path.read_bytes()) if path.exists() else (None, _UNUSED_SECONDS)
-    while (left := seconds * float(os.environ[_SLOW]) - clock.elapsed) > 0 and budget.remaining:
-        time.sleep(min(left, 0.05))
+    while (left := seconds * stretch * float(os.environ[_SLOW]) - clock.elapsed) > 0 and budget.remaining:
+        time.sleep(min(left, 0.1))
     if batch is None:
         raise BenchmarkError("The simulation has left the path of the recorded solve.")
     return batch
 
 
 class Replayer(DaskExecutor):
+    stretch = 1.0
+
     def start(self, task: Callable[..., Any], shared: Any, calls: Calls, pieces: int) -> Any:
         from benchmarks.many_workers import waited  # by its module's name, which the workers know
 
-        return super().start(waited, shared, calls, pieces)
+        return super().start(waited, shared, ((self.stretch, *call) for call in calls), pieces)
 
 
 @contextmanager
@@ -108,13 +123,16 @@ def cluster(workers: int, recording: Path) -> Iterator[Any]:
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dsc-many-")))
         settings = {_RECORDING: str(recording), "PYTHONPATH": str(ROOT)}
-        rig = stack.enter_context(closing(Rig(scratch, settings | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "0"})))
+        # The workers have no cores of their own here, so they go without TLS and give way to the coordinator.
+        rig = stack.enter_context(closing(Rig(scratch, settings | _QUIET_DASK, "tcp")))
         rig.scheduler()
         for number in range(workers):
-            rig.worker("--preload", "benchmarks.many_workers", **{_SLOW: str(1 if number else SLOWDOWN)})
+            rig.worker(
+                "--preload", "benchmarks.many_workers", before=["nice"], **{_SLOW: str(1 if number else SLOWDOWN)}
+            )
             rig.await_workers(number - 2)
         rig.await_workers(workers)
-        client = stack.enter_context(connect(Remote(rig.address, rig.credentials)))
+        client = stack.enter_context(connect(Remote(rig.address)))
         executor = DaskExecutor(client)
         nothing, seen = executor.share(None), set[int]()
         while len(seen) < workers:
@@ -148,15 +166,18 @@ def recorded(scenarios: int, workers: int, folder: Path) -> dict[str, float]:
 
 
 def simulate(scenarios: int, workers: int, folder: Path, repeats: int = 3) -> dict[str, Any]:
+    gc.set_threshold(100_000)  # as the `dsc` command does
+    pace._MISJUDGED = math.inf  # the one choice by the coordinator's clock, which would leave the recorded path
     figures, walls = recorded(scenarios, workers, folder), []
     with cluster(workers, folder) as client:
-        for _ in range(repeats):
+        for stretch in [1] * repeats + [STRETCH]:
             with closing(Replayer(client)) as fresh:  # which does not know the slow worker
+                fresh.stretch = stretch
                 result, seconds = timed_solve(scenarios, fresh, time.monotonic)
             if result.cost != figures["cost"]:
                 raise BenchmarkError(f"The simulation gave {result.cost}, and the recorded solve {figures['cost']}.")
             walls.append(seconds)
-    return figures | {"walls": walls, "capacity": workers - 1 + 1 / SLOWDOWN}
+    return figures | {"walls": walls[:-1], "stretched": walls[-1], "capacity": workers - 1 + 1 / SLOWDOWN}
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import statistics
 import sys
 
 from benchmarks.harness import BenchmarkError, Setting, Table, measure
+from benchmarks.many_workers import STRETCH
 
 
 def run(setting: Setting) -> Table:
@@ -11,15 +12,18 @@ def run(setting: Setting) -> Table:
     found = measure([sys.executable, "-m", "benchmarks.many_workers", scenarios, workers], setting.cap).answer()
     if not found:
         raise BenchmarkError("The simulation was stopped at the cap.")
-    alone, wall = found["one core"], statistics.median(found["walls"])
+    own = found["one core"] - found["solving"]
+
+    def row(name: str, solving: float, wall: float) -> list[object]:
+        gain = (own + solving) / wall
+        return [name, f"{own + solving:,.0f} s", f"{wall:.1f} s", f"{gain:.1f}", f"{gain / found['capacity']:.0%}"]
+
     return Table(
         f"A simulation: {scenarios:,} European scenarios on {workers} workers",
-        ["Figure", "Measured"],
+        ["Waits", "On one core", "Simulated", "Speed-up", "Efficiency"],
         [
-            ["The solve on one core", f"{alone:.1f} s"],
-            [f"Of that, its {found['batches']:,} batches of scenarios", f"{found['solving']:.1f} s"],
-            ["On the simulated cluster, median of three", f"{wall:.1f} s"],
-            ["Speed-up", f"{alone / wall:.1f}"],
-            [f"Efficiency, of {found['capacity']:.1f} workers' worth", f"{alone / wall / found['capacity']:.0%}"],
+            row("As measured, median of three", found["solving"], statistics.median(found["walls"])),
+            row(f"{STRETCH} times as long", STRETCH * found["solving"], found["stretched"]),
         ],
+        [f"The solve has {found['batches']:,} batches, and {own:.1f} s of the coordinator's own work."],
     )

@@ -22,7 +22,8 @@ T = TypeVar("T")
 _AHEAD = 2  # tasks for each thread, so that it has work while the caller is busy
 _LATE_FACTOR, _LATE_SECONDS = 2.0, 0.1  # a task is late after so many times its pass's median, and this much more
 _UNKNOWN_SECONDS = 1.0  # is added while none of its pass has ended
-_BENCH_FACTOR = 30  # a worker that was overtaken is left out for so many times as long as it had the task
+# A worker that was overtaken is left out for so many times as long as it had the task, and that again at each repeat.
+_BENCH_FACTOR = 8
 _MOST_TRIES, _MOST_LOSSES = 3, 4  # of one task: at a time, and of workers that went away with it
 _LOOK_SECONDS, _COPY_SECONDS = 0.05, 3.0
 
@@ -50,6 +51,11 @@ class _Lane:
     copies: weakref.WeakKeyDictionary[Any, Any] = field(default_factory=weakref.WeakKeyDictionary)
     free_at: float = 0.0
     benched_until: float = 0.0
+    strikes: int = 0  # times in a row that it was overtaken
+
+    def bench(self, now: float, held: float) -> None:
+        self.strikes += 1
+        self.benched_until = now + _BENCH_FACTOR**self.strikes * held
 
     @property
     def load(self) -> float:
@@ -118,6 +124,7 @@ class Lanes:
         self._waiting: deque[_Job] = deque()
         self._usual_seconds = 0.0  # of a task in the last pass
         self._equipped_at = -math.inf
+        self._ready_now: dict[Any, dict[str, _Lane]] = {}
         self._lock = threading.RLock()
 
     def start(self, task: Callable[..., T], shared: Any, calls: Iterable[tuple[Any, ...]], pieces: int) -> DaskPass[T]:
@@ -157,6 +164,7 @@ class Lanes:
 
     def _tend(self) -> None:
         now = time.monotonic()
+        self._ready_now.clear()
         self._take_answers(now)
         self._call_the_roll()
         unanswered = {*self._waiting, *(each.job for each in self._tries())}
@@ -174,15 +182,18 @@ class Lanes:
             self._send(self._waiting.popleft(), address)
         if not self._waiting:
             self._second_late_tasks(now)
+        self._ready_now.clear()
 
     def _take_answers(self, now: float) -> None:
         for winner in sorted((each for each in self._tries() if each.future.done()), key=lambda each: each.ended):
             if (job := winner.job).answer is None:
                 job.answer = winner.future
+                if job.owner.seconds and not self._is_late(winner, now):
+                    winner.lane.strikes = 0
                 job.owner.seconds.append(winner.seconds(now))
                 for other in list(job.tries):
                     if other.sent < winner.sent and other in other.lane.tries[: other.lane.threads]:
-                        other.lane.benched_until = now + _BENCH_FACTOR * other.seconds(now)
+                        other.lane.bench(now, other.seconds(now))
                     self._withdraw(other)
 
     def _withdraw(self, each: _Try) -> None:
@@ -223,12 +234,18 @@ class Lanes:
             address, owner.resent = addresses[owner.resent % len(addresses)], owner.resent + 1
             self._lanes[address].copies[owner.shared] = self._workers.copy_to(address, owner.shared, direct=True)
 
+    def _ready(self, shared: Any) -> dict[str, _Lane]:
+        """The workers that have the shared value. Finding them for each task would cost more than sending it."""
+        if shared not in self._ready_now:
+            copies = {at: lane.copies.get(shared) for at, lane in self._lanes.items()}
+            self._ready_now[shared] = {at: self._lanes[at] for at, copy in copies.items() if copy and copy.done()}
+        return self._ready_now[shared]
+
     def _freest(self, job: _Job, most_load: int, now: float) -> str | None:
-        """Among the workers that have the shared value. A benched one is taken only for want of any other."""
-        shared = job.owner.shared
-        ready = {at: lane for at, lane in self._lanes.items() if shared in lane.copies and lane.copies[shared].done()}
-        others = {at: lane for at, lane in ready.items() if all(each.lane is not lane for each in job.tries)}
-        fit = [at for at, lane in others.items() if lane.benched_until <= now] or list(others)
+        """A benched worker is taken only for want of any other."""
+        ready, tried = self._ready(job.owner.shared), {each.lane for each in job.tries}
+        others = [at for at, lane in ready.items() if lane not in tried]
+        fit = [at for at in others if ready[at].benched_until <= now] or others
         address = min(fit, key=lambda at: ready[at].load, default=None)
         return address if address and ready[address].load < most_load else None
 
@@ -249,7 +266,8 @@ class Lanes:
                 self._send(job, address)
             elif (last := job.tries[-1]).seconds(now) > _COPY_SECONDS * 2**job.moves:
                 # The first try goes on, as the task may just be long.
-                last.lane.benched_until, job.moves = now + _BENCH_FACTOR * last.seconds(now), job.moves + 1
+                last.lane.bench(now, last.seconds(now))
+                job.moves += 1
                 self._withdraw(last)
                 self._send(job, address)
 

@@ -150,7 +150,8 @@ def name_after_a_wait(_shared):
     return worker_name()
 
 
-def test_a_worker_that_was_overtaken_gets_no_more_of_a_pass():
+def test_a_worker_that_was_overtaken_gets_no_more_of_a_pass(monkeypatch):
+    monkeypatch.setattr("dsc.execution.dask_passes._BENCH_FACTOR", 1000)
     with threaded(3) as cluster, open_executor(None, cluster) as executor:
         shared, sent = executor.share("data"), []
         executor.send_ahead(shared)
