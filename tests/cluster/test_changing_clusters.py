@@ -92,6 +92,8 @@ def test_an_adaptive_cluster_grows_for_a_backlog_and_shrinks(tmp_path, monkeypat
 def test_an_adaptive_cluster_grows_for_one_solve_and_shrinks(tmp_path, before_batches):
     def slow(size):
         sizes.append(len(cluster.scheduler.workers))
+        if size > 10 and max(sizes) > 1:  # the solve must not end before the workers that it asked for have come
+            wait_until(lambda: sizes.append(len(cluster.scheduler.workers)) or max(sizes) == 8, "8 workers", 60)
         time.sleep(size * 0.04 * (max(sizes) < 8 or len(names - {None}) < 2))
 
     sizes, names = [], before_batches(slow)

@@ -190,7 +190,9 @@ def _solve_strictly(model: Matrices, context: Context, options: dict[str, Any], 
         bound, _, node = heapq.heappop(waiting)
         if found.verdict == "infeasible":
             continue
-        bound, best = max(bound, found.bound), min(best, found, key=lambda answer: answer.cost)
+        # At this tolerance HiGHS's bound can pass the optimum, which shows only if the search runs to its end.
+        cut_short = found.verdict != "solved" and _halted(context)
+        bound, best = bound if cut_short else max(bound, found.bound), min(best, found, key=lambda answer: answer.cost)
         leans = 0 * reach if values is None else reach * np.abs(values - np.round(values))
         leans[node.col_lower == node.col_upper] = 0
         if values is None or leans.max() <= NEGLIGIBLE:
