@@ -25,6 +25,10 @@ class InputError(DscError, ValueError):
     exit_status = Exit.BAD_INPUT
 
 
+class HeldByTwin(InputError):
+    """srun or mpiexec started this very command several times, and another of those has the folder."""
+
+
 class SolverError(DscError):
     """The solver failed, or its answers contradict each other. Says nothing about feasibility."""
 

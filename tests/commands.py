@@ -80,13 +80,18 @@ def dsc_inline(*arguments):
     return Finished(status, out.getvalue(), err.getvalue())
 
 
-@contextmanager
-def dask_scheduler():
-    """The address of a cluster in this process, on which a tiny run takes a fraction of a second."""
+def threaded(workers, threads_each=1):
+    """A Dask cluster whose workers are threads of this process."""
     from distributed import LocalCluster
 
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, silence_logs=100, **local) as cluster:
+    return LocalCluster(n_workers=workers, threads_per_worker=threads_each, processes=False, silence_logs=100, **local)
+
+
+@contextmanager
+def dask_scheduler():
+    """The address of a cluster in this process, on which a tiny run takes a fraction of a second."""
+    with threaded(1, threads_each=2) as cluster:
         yield cluster.scheduler_address
 
 

@@ -8,7 +8,7 @@ import typer
 from dsc.cli import advising, flags
 from dsc.cli.printing import print_json, print_pairs
 from dsc.cli.stopping import stoppable
-from dsc.errors import DscError, Exit
+from dsc.errors import Exit, HeldByTwin
 
 if TYPE_CHECKING:
     from dsc.api.reporting import Run
@@ -49,11 +49,7 @@ def run(
                 workers=workers,
                 scheduler=flags.remote(scheduler, tls_ca_file, tls_cert, tls_key),
             )
-    except DscError as error:
-        from dsc.study.lock import HeldByTwin
-
-        if not isinstance(error, HeldByTwin):
-            raise
+    except HeldByTwin as error:
         typer.echo(f"{error} This one has nothing to do.", err=True)
         return
     _show(result, as_json)

@@ -21,7 +21,7 @@ from pathlib import Path
 
 import psutil
 
-from dsc.errors import DscError, InputError
+from dsc.errors import DscError, HeldByTwin, InputError
 from dsc.execution.budget import stop_when
 from dsc.execution.mpi import launched_size
 from dsc.portable import patiently
@@ -31,10 +31,6 @@ _BEAT_SECONDS = 0.5
 _SILENT_SECONDS = 20.0  # without a heartbeat, after which a holder on another machine counts as dead
 _UNSIGNED_SECONDS = 2.0  # between creating the file and writing to it
 _SETTLE_SECONDS = 0.2
-
-
-class HeldByTwin(InputError):
-    """srun or mpiexec started this very command several times, and another of those has the folder."""
 
 
 def _twin_mark() -> str:

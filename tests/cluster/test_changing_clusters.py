@@ -11,8 +11,8 @@ from importlib.metadata import entry_points
 import dask
 import pytest
 from click.testing import CliRunner
-from commands import ROOT, capacity_study, edit
-from distributed import Client, LocalCluster, get_worker
+from commands import ROOT, capacity_study, edit, threaded
+from distributed import Client, get_worker
 from rigging import best_profit, wait_until
 
 import dsc
@@ -23,11 +23,6 @@ from dsc.solvers.kernel import duals
 from dsc.study import tasks
 
 DEMANDS = [10 + 30 * (number * 0.618 % 1) for number in range(200)]
-
-
-def threaded(workers):
-    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
-    return LocalCluster(n_workers=workers, threads_per_worker=1, processes=False, **options)
 
 
 def study_of(folder, prices):
